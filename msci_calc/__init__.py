@@ -1,0 +1,30 @@
+"""Derived equity indexes that follow MSCI's published methodologies.
+
+from msci_calc import Project
+
+levels = Project().calculate("world-short-daily").levels  # a polars DataFrame
+"""
+
+from msci_calc.errors import (
+    CalcError,
+    DataError,
+    DefinitionError,
+    HistoryChangedError,
+    StoreError,
+    UsageError,
+)
+from msci_calc.project import Project
+from msci_calc.readers.options import ReadOptions
+from msci_calc.version import VERSION as __version__  # noqa: N811
+
+__all__ = [
+    "CalcError",
+    "DataError",
+    "DefinitionError",
+    "HistoryChangedError",
+    "Project",
+    "ReadOptions",
+    "StoreError",
+    "UsageError",
+    "__version__",
+]

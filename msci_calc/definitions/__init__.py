@@ -1,0 +1,1 @@
+"""Index definitions: YAML files, matrices and the keys that families share."""

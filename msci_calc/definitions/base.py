@@ -1,0 +1,54 @@
+"""The keys that every family has."""
+
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field, PrivateAttr, field_validator
+
+from msci_calc.definitions.fields import Currency, Date, IndexName, Model, Name, Variant
+
+
+class Definition(Model):
+    """A validated index definition. Each family adds its own keys."""
+
+    # True where `parent` is an index in the constituents table, never another definition.
+    of_constituents: ClassVar[bool] = False
+
+    name: IndexName = Field(description="The index's name, and its folder in the output.")
+    family: str = Field(description="The methodology that calculates it.")
+    description: str | None = Field(None, description="Free text.")
+    parent: Name = Field(description="An index in the data, or another definition.")
+    currency: Currency = Field("USD", description="The index's (home) currency.")
+    variant: Variant = Field("gross", description="How the parent treats dividends.")
+    base_date: Date = Field(description="The first day, on which the level is base_value.")
+    base_value: float = Field(100, gt=0, description="The level on the base date.")
+    max_stale_days: int = Field(
+        10, ge=0, le=36_500, description="Calendar days for which a fixing may be carried."
+    )
+    parent_currency: Currency | None = Field(
+        None, description="Take the parent's levels in this currency, and convert them at spot."
+    )
+    fee_pct: float = Field(0, ge=0, lt=100, description="A yearly fee or decrement, in percent.")
+    fee_points: float = Field(0, ge=0, description="A yearly decrement, in index points.")
+    fee_day_basis: Literal[360, 365] = Field(360, description="Days in the fee's year.")
+
+    _source: str = PrivateAttr("its definition")
+
+    @field_validator("fee_day_basis", mode="before")
+    @classmethod
+    def _whole_number(cls, value: Any) -> Any:
+        return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+    @property
+    def source(self) -> str:
+        """The file that holds the definition."""
+        return self._source
+
+    def built_on(self) -> tuple[str, ...]:
+        """The names that may be other definitions: the parent, and the source of its weights."""
+        if self.of_constituents:
+            return ()
+        return self.parent, getattr(self, "weights_from", None) or self.parent
+
+    def resolved(self) -> dict[str, Any]:
+        """The definition with its defaults filled in and its splices written out."""
+        return self.model_dump(mode="json", by_alias=True)

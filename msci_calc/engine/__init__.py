@@ -1,0 +1,1 @@
+"""Runs definitions: parents first, each failure on its own."""

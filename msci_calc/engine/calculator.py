@@ -1,0 +1,89 @@
+"""Calculate a definition, and the definitions that it is built on."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from msci_calc.calendar import ONE_DAY, Day, as_day
+from msci_calc.definitions.base import Definition
+from msci_calc.engine.result import Result
+from msci_calc.errors import CalcError, DataError
+from msci_calc.families import family
+from msci_calc.families.overlays import ended_at_zero, less_fee
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.market import Market
+
+Ancestors = Mapping[str, Definition]
+
+
+class Calculator:
+    """A parent's result is kept from `expect` until `release`, so it is calculated once."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self._expected: Counter[str] = Counter()
+        self._kept: dict[str, dict[tuple[str, Day | None], Result | CalcError]] = {}
+
+    def expect(self, parents: Iterable[str]) -> None:
+        self._expected.update(parents)
+
+    def release(self, parents: Iterable[str]) -> None:
+        for name in parents:
+            self._expected[name] -= 1
+            if self._expected[name] <= 0:
+                del self._expected[name]
+                self._kept.pop(name, None)
+
+    def calculate(self, index: Definition, ancestors: Ancestors, until: Day | None) -> Result:
+        """The index from its base date to `until`, or to the end of the data."""
+        if index.name not in self._expected:
+            return self._to_its_end(index, ancestors, until)
+        kept, key = self._kept.setdefault(index.name, {}), (str(index.resolved()), until)
+        if key not in kept:
+            try:
+                kept[key] = self._to_its_end(index, ancestors, until)
+            except CalcError as error:
+                kept[key] = error
+        result = kept[key]
+        if isinstance(result, CalcError):
+            raise result.with_traceback(None)
+        return result
+
+    def _to_its_end(self, index: Definition, ancestors: Ancestors, until: Day | None) -> Result:
+        try:
+            return self._once(index, ancestors, until)
+        except DataError as error:
+            # Data that is missing after an index has been wiped out is not missed.
+            if error.day and error.day > index.base_date:
+                earlier = as_day(error.day) - ONE_DAY
+                if until is None or earlier < until:
+                    with suppress(CalcError):
+                        if (result := self._to_its_end(index, ancestors, earlier)).wiped_out:
+                            return result
+            raise
+
+    def _once(self, index: Definition, ancestors: Ancestors, until: Day | None) -> Result:
+        def parent(definition: Definition) -> Result:
+            last = None if until is None else max(until, as_day(index.base_date))
+            return self.calculate(definition, ancestors, last)
+
+        inputs = Inputs(self.market, index, until, ancestors, parent)
+        with np.errstate(all="ignore"):  # The levels are checked below.
+            own = family(index.family).calculate(index, inputs)
+            calculation = ended_at_zero(less_fee(own, index))
+        if not np.isfinite(calculation.level).all():
+            day = calculation.days[np.isfinite(calculation.level).argmin()]
+            raise DataError(
+                f"the level on {day} is not a finite number. Check that day's inputs for a value "
+                "of the wrong size."
+            )
+        result = Result(index, calculation, inputs.ledger)
+        if result.wiped_out:
+            inputs.ledger.data_end = calculation.days[-1]
+            inputs.ledger.warn(
+                f"the index is wiped out on {calculation.days[-1]}: its level is zero, "
+                "and it ends there."
+            )
+        return result

@@ -1,0 +1,62 @@
+"""What a batch is asked to do, and what became of each index."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any, Literal
+
+from msci_calc.definitions.base import Definition
+from msci_calc.definitions.rates import Splices
+from msci_calc.errors import CalcError, HistoryChangedError
+from msci_calc.readers.options import ReadOptions
+from msci_calc.tables.source import Source
+
+Status = Literal["created", "extended", "updated", "restated", "unchanged", "refused", "failed"]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What all indexes of a batch have in common. It can be sent to another process."""
+
+    data: Source
+    out: Path
+    read_options: ReadOptions
+    splices: Splices
+    synthetic_data: bool
+    start: date | None
+    end: date | None
+    restate: bool
+    strict: bool
+    wait: float
+    what_if: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One index to write, with the definitions that it is built on."""
+
+    definition: Definition
+    ancestors: dict[str, Definition]
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """What a run did to one index. The dates and the level are those stored after it."""
+
+    name: str
+    status: Status
+    first_date: date | None = None
+    last_date: date | None = None
+    last_level: float | None = None
+    days_added: int = 0
+    provisional_days: int = 0
+    restated_days: int = 0
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+    exit_code: int = 0
+    outdates: tuple[str, ...] = ()
+
+    @classmethod
+    def failure(cls, name: str, error: CalcError) -> "Outcome":
+        status: Status = "refused" if isinstance(error, HistoryChangedError) else "failed"
+        return cls(name, status, error=str(error), exit_code=error.exit_code)

@@ -1,0 +1,51 @@
+"""A calculated index as frames."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from msci_calc.arrays import Array
+from msci_calc.definitions.base import Definition
+from msci_calc.families.calculation import Calculation
+from msci_calc.market.ledger import Ledger
+
+
+@dataclass(frozen=True)
+class Result:
+    """An index from its base date on. `calculation` and `ledger` are internal."""
+
+    definition: Definition
+    calculation: Calculation
+    ledger: Ledger
+
+    @cached_property
+    def levels(self) -> pl.DataFrame:
+        """What levels.parquet holds."""
+        days, first = self.calculation.days, self.ledger.provisional_from
+        columns = {
+            "date": days,
+            "level": self.calculation.level,
+            "return": self.calculation.returns,
+            "provisional": np.zeros(len(days), dtype=bool) if first is None else days >= first,
+        } | self.calculation.columns
+        return pl.DataFrame([_column(name, values, len(days)) for name, values in columns.items()])
+
+    @property
+    def rebalances(self) -> pl.DataFrame:
+        """What rebalances.parquet holds."""
+        return self.calculation.rebalances
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self.ledger.warnings)
+
+    @property
+    def wiped_out(self) -> bool:
+        return bool(self.calculation.level[-1] == 0)
+
+
+def _column(name: str, values: Array | pl.Series, length: int) -> pl.Series:
+    column = pl.Series(name, values, nan_to_null=True)
+    return column if len(column) == length else column.clear(1).append(column).rechunk()

@@ -1,0 +1,59 @@
+"""The errors that a user can mend. Any other exception is a bug in this package."""
+
+from collections.abc import Iterable
+from datetime import date
+
+
+class CalcError(Exception):
+    """A problem whose message says where it is, what it is and what to do."""
+
+    exit_code = 1
+
+
+class DefinitionError(CalcError):
+    """A definition is wrong or missing."""
+
+
+class DataError(CalcError):
+    """Input data is wrong or missing. `day` is the first index day it affects, if known."""
+
+    def __init__(self, message: str, day: date | None = None) -> None:
+        super().__init__(message)
+        self.day = day
+
+
+class StoreError(CalcError):
+    """An output is missing, damaged, locked or cannot be written."""
+
+
+class UsageError(CalcError):
+    """The request itself makes no sense."""
+
+    exit_code = 2
+
+
+class HistoryChangedError(CalcError):
+    """Stored history would change, and no restatement was asked for."""
+
+    exit_code = 3
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence that suggests the nearest choice, with a leading space; empty if none is near."""
+    import difflib
+
+    by_lower = {choice.lower(): choice for choice in sorted(choices)}
+    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    return f" Did you mean '{by_lower[nearest[0]]}'?" if nearest else ""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, separated by commas, and a count of the rest."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return (", ".join(words[:most]) + rest) or "none"
+
+
+def plural(count: int, noun: str) -> str:
+    """'1 day', '2 days'."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -1,0 +1,79 @@
+"""What a family is, and what it returns.
+
+A family takes a definition and its inputs. It opens no file, prints nothing and reads no clock.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from msci_calc.arrays import Array, Days, Floats, Ints
+from msci_calc.definitions.base import Definition
+from msci_calc.market.inputs import Inputs
+
+if TYPE_CHECKING:
+    from msci_calc.portfolio.holdings import Portfolio
+
+# A column whose name ends like this is one of the parts that add up to the day's return.
+TERM = "_term"
+
+
+@dataclass(frozen=True)
+class Account:
+    """One day in words: each formula with its numbers, and why the index rebalanced or not."""
+
+    formulas: Sequence[str]
+    rebalance: str
+    details: pl.DataFrame | None = None
+
+
+@dataclass(frozen=True)
+class Calculation:
+    """An index from its base date on.
+
+    `level` has a value for each of `days`, and `returns` for each but the first. Each of `columns`
+    has either length; the shorter ones are null on the base date. `account(i)` describes
+    `days[i]`, for i from 1, with the very numbers that gave its level.
+    """
+
+    days: Days
+    level: Floats
+    returns: Floats
+    columns: dict[str, Array | pl.Series]
+    rebalances: pl.DataFrame
+    account: Callable[[int], Account]
+    portfolio: "Portfolio | None" = None
+
+
+@dataclass(frozen=True)
+class Family:
+    model: type[Definition]
+    calculate: Callable[[Any, Inputs], Calculation]
+
+
+def labels(choices: Sequence[str | None], picks: Array) -> pl.Series:
+    """A text column that holds `choices[pick]` for each pick."""
+    return pl.Series(choices, dtype=pl.String).gather(picks.astype(np.uint32))
+
+
+def first_then(first: str, rest: str, positions: Ints) -> pl.Series:
+    """Reasons: `first` at position 0 and `rest` at any other."""
+    return labels([first, rest], positions > 0)
+
+
+def rebalance_report(
+    date: Days,
+    reason: pl.Series,
+    item: pl.Series | str,
+    weight_before: Floats,
+    weight_after: Floats,
+    **terms: Array | pl.Series,
+) -> pl.DataFrame:
+    """The columns that every report has, then the family's own. NaN becomes null."""
+    items = labels([item], np.zeros(len(date))) if isinstance(item, str) else item
+    common = {"date": date, "reason": reason, "item": items}
+    weights = {"weight_before": weight_before, "weight_after": weight_after}
+    return pl.DataFrame(common | weights | terms, nan_to_null=True)

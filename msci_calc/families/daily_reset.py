@@ -1,0 +1,68 @@
+"""What short and leveraged indexes share: a fixed exposure to the parent, reset at each close."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from msci_calc.arrays import Array, Days, Floats, Ints, simple_returns
+from msci_calc.calendar import days_between
+from msci_calc.definitions.rates import Steps
+from msci_calc.families.calculation import Account, first_then, rebalance_report
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.parents import Parent
+from msci_calc.market.rates import rate_pct
+from msci_calc.market.series import Need
+
+
+@dataclass(frozen=True)
+class DailyInputs:
+    """The parent's dates and closes, and for each day after the first its R, r_f and T."""
+
+    parent: str
+    days: Days
+    parent_level: Floats
+    parent_return: Floats
+    rate_pct: Floats
+    day_count: Ints
+
+    @classmethod
+    def read(cls, inputs: Inputs, rate: Steps) -> "DailyInputs":
+        parent = Parent.find(inputs)
+        days = parent.own_days()
+        closes = parent.closes(Need.for_returns(days))
+        fixings = rate_pct(inputs, rate, Need.previous(days))
+        day_count = days_between(days[:-1], days[1:])
+        return cls(parent.name, days, closes, simple_returns(closes), fixings, day_count)
+
+    def columns(self) -> dict[str, Array | pl.Series]:
+        return {
+            "parent_level": self.parent_level,
+            "parent_return": self.parent_return,
+            "rate_pct": self.rate_pct,
+            "day_count": self.day_count,
+        }
+
+    def parent_formula(self, i: int) -> str:
+        before, after = self.parent_level[i - 1 : i + 1]
+        return f"R = {after:.10g} / {before:.10g} - 1 = {self.parent_return[i - 1]:.10g}"
+
+
+def resets(daily: DailyInputs, exposure: float, returns: Floats) -> pl.DataFrame:
+    """Each close's exposure as the day's moves left it, and as it is reset."""
+    growth = np.where(returns > -1, 1 + returns, np.nan)
+    drifted = exposure * (1 + daily.parent_return) / growth
+    return rebalance_report(
+        daily.days,
+        first_then("base", "daily_reset", np.arange(len(daily.days))),
+        daily.parent,
+        weight_before=np.concatenate(([0.0], drifted)),
+        weight_after=np.full(len(daily.days), exposure, dtype=float),
+    )
+
+
+def reset_account(daily: DailyInputs, i: int, exposure: float, *formulas: str) -> Account:
+    return Account(
+        [daily.parent_formula(i), *formulas],
+        f"Rebalanced: the exposure is reset to {exposure:g} times the level at every close.",
+    )

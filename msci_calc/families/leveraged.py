@@ -1,0 +1,48 @@
+"""Leveraged daily indexes: section 3 of the Short and Leveraged Daily Indices Methodology."""
+
+from pydantic import Field
+
+from msci_calc.arrays import Floats, Ints, compound
+from msci_calc.calendar import DAYS_A_YEAR
+from msci_calc.definitions.base import Definition
+from msci_calc.definitions.rates import Rate
+from msci_calc.families.calculation import Account, Calculation, Family
+from msci_calc.families.daily_reset import DailyInputs, reset_account, resets
+from msci_calc.market.inputs import Inputs
+
+
+class Leveraged(Definition):
+    rate: Rate = Field(description="The overnight rate paid on borrowed capital.")
+    leverage: float = Field(gt=1, le=100, description="Total capital over initial capital.")
+
+
+def leveraged_terms(
+    parent_return: Floats, rate: Floats, day_count: Ints, leverage: float
+) -> tuple[Floats, Floats]:
+    """Section 3, R_L = g R + (1 - g) r_f T/360: g times the parent, less interest on g - 1."""
+    return leverage * parent_return, (1 - leverage) * rate * day_count / DAYS_A_YEAR
+
+
+def calculate(index: Leveraged, inputs: Inputs) -> Calculation:
+    daily, g = DailyInputs.read(inputs, index.rate), index.leverage
+    equity, interest = leveraged_terms(
+        daily.parent_return, daily.rate_pct / 100, daily.day_count, g
+    )
+    returns = equity + interest
+
+    def account(i: int) -> Account:
+        return reset_account(
+            daily,
+            i,
+            g,
+            "return = g R + (1 - g) r_f T/360",
+            f"       = {g:g} x {daily.parent_return[i - 1]:.10g} + (1 - {g:g}) x "
+            f"{daily.rate_pct[i - 1]:.10g}% x {daily.day_count[i - 1]}/360",
+        )
+
+    columns = daily.columns() | {"equity_term": equity, "interest_term": interest}
+    level = compound(index.base_value, returns)
+    return Calculation(daily.days, level, returns, columns, resets(daily, g, returns), account)
+
+
+FAMILY = Family(Leveraged, calculate)

@@ -1,0 +1,67 @@
+"""What applies to every family after its own formula: a fee, and the end at zero."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from msci_calc.arrays import Array, Floats, compound
+from msci_calc.calendar import as_date, days_between
+from msci_calc.definitions.base import Definition
+from msci_calc.families.calculation import TERM, Account, Calculation
+
+
+def less_fee(gross: Calculation, index: Definition) -> Calculation:
+    """L(t) = L(t-1) x (1 + return - fee_pct x T/basis) - fee_points x T/basis."""
+    if not index.fee_pct and not index.fee_points:
+        return gross
+    day_count = days_between(gross.days[:-1], gross.days[1:])
+    years = day_count / index.fee_day_basis
+    fee = -index.fee_pct / 100 * years
+    if index.fee_points:
+        points = index.fee_points * years
+        level = _less_points(index.base_value, gross.returns + fee, points)
+        fee = fee - points / np.where(level[:-1] > 0, level[:-1], np.nan)
+    else:
+        level = compound(index.base_value, gross.returns + fee)
+
+    def account(i: int) -> Account:
+        before = gross.account(i)
+        formula = (
+            f"fee = -({index.fee_pct:g}% + {index.fee_points:g} points / {level[i - 1]:.10g}) x "
+            f"{day_count[i - 1]}/{index.fee_day_basis} = {fee[i - 1]:.10g}, added to that return"
+        )
+        return replace(before, formulas=[*before.formulas, formula])
+
+    columns = gross.columns | {"level_before_fee": gross.level, f"fee{TERM}": fee}
+    return replace(
+        gross, level=level, returns=gross.returns + fee, columns=columns, account=account
+    )
+
+
+def _less_points(start: float, returns: Floats, points: Floats) -> Floats:
+    levels = [start]
+    for change, decrement in zip(returns.tolist(), points.tolist(), strict=True):
+        levels.append(levels[-1] * (1 + change) - decrement)
+    return np.array(levels, dtype=float)
+
+
+def ended_at_zero(index: Calculation) -> Calculation:
+    """A level that would reach zero or less is zero, and the index ends on that day."""
+    wiped_out = np.flatnonzero(index.level <= 0)
+    if not len(wiped_out):
+        return index
+    last = int(wiped_out[0])
+    dropped = len(index.days) - 1 - last
+
+    def cut(column: Array | pl.Series) -> Array | pl.Series:
+        return column[: len(column) - dropped]
+
+    return replace(
+        index,
+        days=index.days[: last + 1],
+        level=np.append(index.level[:last], 0.0),
+        returns=np.append(index.returns[: last - 1], -1.0),
+        columns={name: cut(column) for name, column in index.columns.items()},
+        rebalances=index.rebalances.filter(pl.col("date") < as_date(index.days[last])),
+    )

@@ -1,0 +1,80 @@
+"""Short daily indexes: section 2 of the Short and Leveraged Daily Indices Methodology."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from msci_calc.arrays import Floats, Ints, compound
+from msci_calc.calendar import DAYS_A_YEAR
+from msci_calc.definitions.base import Definition
+from msci_calc.definitions.fields import Step, in_date_order
+from msci_calc.definitions.rates import Rate
+from msci_calc.families.calculation import Account, Calculation, Family
+from msci_calc.families.daily_reset import DailyInputs, reset_account, resets
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.rates import steps_in_force
+
+
+class CostStep(Step):
+    bp: float = Field(ge=0, description="The cost in basis points a year.")
+
+
+def _as_steps(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return value
+    return [value if isinstance(value, dict) else {"bp": value}]
+
+
+class Short(Definition):
+    rate: Rate = Field(description="The overnight rate earned on capital and sale proceeds.")
+    borrow_cost_bp: Annotated[
+        tuple[CostStep, ...],
+        AfterValidator(in_date_order),
+        BeforeValidator(_as_steps, json_schema_input_type=float | list[CostStep]),
+    ] = Field(description="The stock borrowing cost in basis points a year, or dated steps.")
+    leverage: float = Field(1, gt=0, le=100, description="Times the level that is sold short.")
+
+
+def short_terms(
+    parent_return: Floats, rate: Floats, borrow_cost: Floats, day_count: Ints, leverage: float
+) -> tuple[Floats, Floats, Floats]:
+    """Section 2, R_S = -R + 2 r_f T/360 - r_c T/360, extended to a leverage k.
+
+    Interest is earned on the capital and on the k sold, and the cost is paid on the k borrowed.
+    """
+    years = day_count / DAYS_A_YEAR
+    return -leverage * parent_return, (1 + leverage) * rate * years, -leverage * borrow_cost * years
+
+
+def calculate(index: Short, inputs: Inputs) -> Calculation:
+    daily, k = DailyInputs.read(inputs, index.rate), index.leverage
+    in_force = steps_in_force(inputs, "borrow_cost_bp", index.borrow_cost_bp, daily.days[1:])
+    cost_bp = np.array([step.bp for step in index.borrow_cost_bp], dtype=float)[in_force]
+    equity, interest, borrowing = short_terms(
+        daily.parent_return, daily.rate_pct / 100, cost_bp / 10_000, daily.day_count, k
+    )
+    returns = equity + interest + borrowing
+
+    def account(i: int) -> Account:
+        j, years = i - 1, f"{daily.day_count[i - 1]}/360"
+        return reset_account(
+            daily,
+            i,
+            -k,
+            "return = -k R + (1 + k) r_f T/360 - k r_c T/360",
+            f"       = -{k:g} x {daily.parent_return[j]:.10g} + {1 + k:g} x "
+            f"{daily.rate_pct[j]:.10g}% x {years} - {k:g} x {cost_bp[j]:g} bp x {years}",
+        )
+
+    columns = daily.columns() | {
+        "borrow_cost_bp": cost_bp,
+        "equity_term": equity,
+        "interest_term": interest,
+        "borrow_term": borrowing,
+    }
+    level = compound(index.base_value, returns)
+    return Calculation(daily.days, level, returns, columns, resets(daily, -k, returns), account)
+
+
+FAMILY = Family(Short, calculate)

@@ -1,0 +1,1 @@
+"""Market data as calculations see it: dated series with as-of look-up."""

@@ -1,0 +1,106 @@
+"""Exchange rates: quote direction, crosses through USD, and missing spots and premiums."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from msci_calc.arrays import Bools, Floats
+from msci_calc.calendar import as_date, latest_rows
+from msci_calc.errors import DataError
+from msci_calc.market.fx_checks import check_forwards, check_spots
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.series import Need, Series
+
+USD = "USD"
+TENORS = {"forward_tn": "tom-next", "forward_1w": "one-week", "forward_1m": "one-month"}
+
+
+@dataclass(frozen=True)
+class Fx:
+    """Rates against one home currency. `advice` is added to the error for a missing rate."""
+
+    inputs: Inputs
+    home: str
+    advice: str = ""
+
+    def per_home(self, currency: str, need: Need, tenor: str = "spot") -> Floats:
+        """Units of `currency` for one unit of the home currency, crossed through USD."""
+        if currency == self.home:
+            return np.ones(len(need))
+        foreign = self._per_usd(currency, need, tenor, self.advice)
+        return foreign / self._per_usd(self.home, need, tenor, "")
+
+    def table_per_home(
+        self, currencies: Sequence[str], need: Need, needed: Bools, tenor: str = "spot"
+    ) -> Floats:
+        """`per_home` with a column per currency: NaN, and not looked up, where not `needed`."""
+        rates = np.full(needed.shape, np.nan)
+        foreign = needed & np.array([currency != self.home for currency in currencies], dtype=bool)
+        for column, currency in enumerate(currencies):
+            rows = foreign[:, column]
+            rates[rows, column] = self._per_usd(currency, need[rows], tenor, self.advice)
+        rows = np.flatnonzero(foreign.any(axis=1))
+        rates[rows] /= self._per_usd(self.home, need[rows], tenor, "")[:, np.newaxis]
+        rates[needed & ~foreign] = 1.0
+        return rates
+
+    def in_home(self, currency: str, amounts: Floats, need: Need) -> Floats:
+        """Amounts of `currency`, converted at spot."""
+        if currency == self.home:
+            return amounts
+        in_usd = amounts / self._per_usd(currency, need, "spot", self.advice)
+        return in_usd * self._per_usd(self.home, need, "spot", "")
+
+    def spots(self, currency: str) -> Series:
+        """A currency's spot rates per USD; empty if the data has none."""
+        return self.inputs.market.series(f"{currency} spot", "fx", "spot", currency=currency)
+
+    def _per_usd(self, currency: str, need: Need, tenor: str, advice: str) -> Floats:
+        if currency == USD or not len(need):
+            return np.ones(len(need))
+        spots = self.spots(currency)
+        if not len(spots):
+            table = self.inputs.market.required("fx", f"{currency} rates")
+            raise DataError(
+                f"{currency} is needed on {need.dates[0]} but has no spot rates in "
+                f"{table.location}.\nAdd its rates{advice}.",
+                as_date(need.first_use[0]),
+            )
+        if tenor != "spot":
+            return self._forward(currency, spots, need, tenor, advice)
+        values = self.inputs.look_up(spots, need, advice=advice)
+        check_spots(spots, need)
+        return values
+
+    def _forward(self, currency: str, spots: Series, need: Need, tenor: str, advice: str) -> Floats:
+        """Section 1.1.3: a missing forward is that day's spot plus the last known premium."""
+        label = f"{currency} {TENORS[tenor]} forward"
+        forwards = self.inputs.market.series(label, "fx", tenor, currency=currency)
+        if not len(forwards):
+            raise self._no_tenor(currency, tenor, need, advice)
+        rows = self.inputs.rows_as_of(forwards, need, advice=advice)
+        dated, quoted = forwards.dates[rows], forwards.values[rows]
+        when_quoted = Need(dated, need.first_use, need.last_use)
+        spot_then = spots.values[self.inputs.rows_as_of(spots, when_quoted, advice=advice)]
+        check_forwards(forwards, when_quoted, quoted, spot_then)
+        carried = dated != need.dates
+        spot_now = spots.values[latest_rows(spots.dates, need.dates)]
+        values = np.where(carried, spot_now + (quoted - spot_then), quoted)
+        self.inputs.ledger.record_fixings(label, need, dated, carried, values)
+        return values
+
+    def _no_tenor(self, currency: str, tenor: str, need: Need, advice: str) -> DataError:
+        table = self.inputs.market.table("fx")
+        some = tenor in table.frame.columns and table.frame.select(pl.count(tenor)).item() > 0
+        if tenor == "forward_1w":
+            advice = f", or set 'interpolation: one_month' in {self.inputs.index.source}"
+        elif not some:
+            advice = ""
+        return DataError(
+            f"{TENORS[tenor]} forwards are missing: {table.location} has no '{tenor}' for "
+            f"{currency if some else 'any currency'}, and {currency} needs one on "
+            f"{need.dates[0]}.\nAdd them as outright rates per USD{advice}.",
+            as_date(need.first_use[0]),
+        )

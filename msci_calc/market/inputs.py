@@ -1,0 +1,153 @@
+"""One calculation's view of the market: look-ups under the rules for missing values."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from msci_calc.arrays import Days, Floats, Ints
+from msci_calc.calendar import (
+    Day,
+    add_weekdays,
+    as_date,
+    as_day,
+    count_through,
+    days_between,
+    latest_rows,
+    weekdays,
+)
+from msci_calc.definitions.base import Definition
+from msci_calc.errors import DataError, DefinitionError, plural
+from msci_calc.market.ledger import Ledger
+from msci_calc.market.market import Market
+from msci_calc.market.series import Need, Series
+
+if TYPE_CHECKING:
+    from msci_calc.engine.result import Result
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`ancestors` are the definitions that `index` is built on, and `calculate` works one out.
+
+    `until` only stops the calculation early. It hides no data, so it changes no day's result.
+    """
+
+    market: Market
+    index: Definition
+    until: Day | None
+    ancestors: Mapping[str, Definition]
+    calculate: Callable[[Definition], "Result"]
+    ledger: Ledger = field(default_factory=Ledger)
+
+    @property
+    def base(self) -> Day:
+        return as_day(self.index.base_date)
+
+    def run_on(self, days: Days) -> Days:
+        """Take `days`, which reach to the end of the data, as the index's calendar."""
+        self.ledger.data_end = days[-1]
+        return days if self.until is None else days[: max(count_through(days, self.until), 1)]
+
+    def weekdays_to(self, last: Day, what: str) -> Days:
+        """Take every weekday from the base date to `last`, the end of `what`, as the calendar."""
+        if not np.is_busday(self.base):
+            raise self.bad_base_date("is not a weekday", f"Use {add_weekdays(self.base, -1)}")
+        if last < self.base:
+            raise self.bad_base_date(f"is after the end of {what} on {last}", "Add data or move it")
+        return self.run_on(weekdays(self.base, last))
+
+    def bad_base_date(self, problem: str, advice: str) -> DefinitionError:
+        return DefinitionError(f"base_date {self.base} {problem}. {advice} in {self.index.source}.")
+
+    def look_up(
+        self, series: Series, need: Need, *, lag: int = 0, advice: str = "", cite: bool = True
+    ) -> Floats:
+        """The last value on or before each date, or the one `lag` values before that.
+
+        Nothing is filled backwards, and nothing is carried for more than `max_stale_days`.
+        """
+        rows = self.rows_as_of(series, need, lag=lag, advice=advice)
+        values = series.values[rows - lag]
+        if cite:
+            carried = series.dates[rows] != need.dates
+            dated = series.dates[rows - lag]
+            self.ledger.record_fixings(series.label, need, dated, carried, values)
+        else:
+            self.ledger.record(series.label, need.first_use, values)
+        return values
+
+    def rows_as_of(self, series: Series, need: Need, *, lag: int = 0, advice: str = "") -> Ints:
+        """The checked position in the series of the last value on or before each date."""
+        self.ledger.warn(*series.warnings)
+        rows = latest_rows(series.dates, need.dates)
+        if not len(need):
+            return rows
+        if rows.min() < lag:
+            raise self._too_early(series, need[rows < lag], lag, advice)
+        self._check_age(series, rows, need, advice)
+        for earlier in range(1, lag + 1):
+            until = add_weekdays(series.dates[rows - earlier + 1], -1)
+            self._check_age(series, rows - earlier, Need(until, need.first_use, until), advice)
+        self.note_late(series.label, series.dates[-1], need)
+        return rows
+
+    def look_back(self, series: Series, need: Need, *, expires: bool = True) -> Floats:
+        """Like `look_up` for a history that may be incomplete: NaN where there is no value.
+
+        A series that never `expires`, such as a yearly statistic, holds until its next value.
+        """
+        self.ledger.warn(*series.warnings)
+        if not len(series):
+            return np.full(len(need), np.nan)
+        rows = latest_rows(series.dates, need.dates)
+        known = rows >= 0
+        if expires:
+            known &= days_between(series.dates[rows], need.dates) <= self.index.max_stale_days
+            self.note_late(series.label, series.dates[-1], need[known])
+        self.ledger.record(series.label, need.first_use[known], series.values[rows[known]])
+        return np.where(known, series.values[rows], np.nan)
+
+    def note_late(self, label: str, last_row: Day, need: Need) -> None:
+        """Mark as provisional the days that carry a series past its last row.
+
+        Once the data has moved on by more than `max_stale_days`, the series is not late but over,
+        like a rate that was replaced, and the days that carried it are final.
+        """
+        late = need.first_use[need.dates > last_row]
+        if len(late) and self.is_awaited(last_row):
+            self.ledger.mark_provisional(late[0], f"{label} ends on {last_row} and is carried")
+
+    def is_awaited(self, last_row: Day) -> bool:
+        """Whether a series that stops on this day may yet be continued."""
+        assert self.ledger.data_end is not None
+        waited = days_between(last_row, add_weekdays(self.ledger.data_end, -1))
+        return bool(waited <= self.index.max_stale_days)
+
+    def _check_age(self, series: Series, rows: Ints, need: Need, advice: str) -> None:
+        stale = days_between(series.dates[rows], need.dates) > self.index.max_stale_days
+        if not stale.any():
+            return
+        i = int(stale.argmax())
+        last, wanted = series.dates[rows[i]], need.dates[i]
+        if rows[i] == len(series) - 1:
+            gap = f"ends on {last} but is needed on {wanted}"
+        else:
+            gap = f"has a gap from {last} to {series.dates[rows[i] + 1]} but is needed on {wanted}"
+        limit = plural(self.index.max_stale_days, "day")
+        raise DataError(
+            f"{series.label} {gap}, and may be carried for only {limit} (max_stale_days).\n"
+            f"Add the missing values to {series.home}{advice}.",
+            as_date(need.first_use[i]),
+        )
+
+    def _too_early(self, series: Series, need: Need, lag: int, advice: str) -> DataError:
+        starts = f"starts on {series.dates[0]}" if len(series) else "has no values"
+        wanted = f"{plural(lag, 'fixing')} before" if lag else "on"
+        advice = advice or f", or move base_date in {self.index.source}"
+        return DataError(
+            f"{series.label} {starts} but is needed {wanted} {need.dates[0]}.\n"
+            f"Add the earlier values to {series.home}{advice}.",
+            as_date(need.first_use[0]),
+        )

@@ -1,0 +1,83 @@
+"""The record of one calculation: what it read, what it carried and what it warned of."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from msci_calc.arrays import Array, Days, Floats
+from msci_calc.calendar import Day, as_date, count_through
+from msci_calc.market.series import Need
+
+
+@dataclass(frozen=True)
+class Citation:
+    """A value that a day used. It is `carried` if there was none for the date it was wanted for."""
+
+    input: str
+    value: float
+    date: date
+    wanted_for: date
+    carried: bool
+
+
+@dataclass(frozen=True)
+class _Fixings:
+    label: str
+    need: Need
+    dated: Days
+    carried: Array
+    values: Floats
+
+
+@dataclass
+class Ledger:
+    warnings: list[str] = field(default_factory=list)
+    provisional_from: Day | None = None
+    # The last day that the data reaches, even where the calculation is asked to stop earlier.
+    data_end: Day | None = None
+    _used: list[tuple[str, Days, Array]] = field(default_factory=list)
+    _fixings: list[_Fixings] = field(default_factory=list)
+
+    def warn(self, *messages: str) -> None:
+        self.warnings += [message for message in messages if message not in self.warnings]
+
+    def mark_provisional(self, day: Day, why: str) -> None:
+        """Each level builds on the one before it, so all later days are provisional too."""
+        self.warn(f"{why}, so days from {day} are provisional until the data arrives.")
+        if self.provisional_from is None or day < self.provisional_from:
+            self.provisional_from = day
+
+    def record(self, label: str, first_use: Days, values: Array) -> None:
+        """Note an input for its digest: a value, or a row of values, for each sorted index day."""
+        self._used.append((label, first_use, values))
+
+    def record_fixings(
+        self, label: str, need: Need, dated: Days, carried: Array, values: Floats
+    ) -> None:
+        """Note looked-up values for the digest and for `citations`."""
+        self.record(label, need.first_use, values)
+        self._fixings.append(_Fixings(label, need, dated, carried, values))
+
+    def digests(self, through: Day) -> dict[str, str]:
+        """A SHA-256 of each input's values as used up to a day. Later data cannot change it."""
+        hashes: dict[str, hashlib._Hash] = {}
+        for label, first_use, values in self._used:
+            if count := count_through(first_use, through):
+                digest = hashes.setdefault(label, hashlib.sha256())
+                digest.update(first_use[:count].tobytes())
+                digest.update(values[:count].tobytes())
+        return {label: hashes[label].hexdigest() for label in sorted(hashes)}
+
+    def citations(self, day: Day) -> list[Citation]:
+        """The looked-up values that entered a day's level or its rebalance."""
+        return sorted(set(self._cited(day)), key=lambda cited: (cited.input, cited.wanted_for))
+
+    def _cited(self, day: Day) -> Iterable[Citation]:
+        for used in self._fixings:
+            for i in np.flatnonzero((used.need.first_use <= day) & (day <= used.need.last_use)):
+                dated, wanted = as_date(used.dated[i]), as_date(used.need.dates[i])
+                value, carried = float(used.values[i]), bool(used.carried[i])
+                yield Citation(used.label, value, dated, wanted, carried)

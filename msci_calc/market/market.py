@@ -1,0 +1,65 @@
+"""The market data of one batch: each table is read once, and derived values are shared."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from msci_calc.definitions.rates import Splices
+from msci_calc.errors import DataError
+from msci_calc.market.series import Series
+from msci_calc.readers.options import ReadOptions
+from msci_calc.tables.source import Source, load_table
+from msci_calc.tables.table import Table
+
+T = TypeVar("T")
+
+# How many shared values of each kind are kept, so that memory does not grow with the batch.
+KEEP = 512
+
+
+class Market:
+    def __init__(self, source: Source, options: ReadOptions, splices: Splices) -> None:
+        self.source = source
+        self.splices = splices
+        self._options = options
+        self._shared: dict[str, OrderedDict[Hashable, Any]] = {}
+
+    def table(self, name: str) -> Table:
+        """A table, which is empty if the data lacks it."""
+        return self.shared("table", name, lambda: load_table(self.source, name, self._options))
+
+    def required(self, name: str, purpose: str) -> Table:
+        """A table that must exist."""
+        table = self.table(name)
+        if not table.exists:
+            raise DataError(
+                f"there is no '{name}' table, which is needed for {purpose}. "
+                f"Add {table.location}.csv or .parquet, or check --data."
+            )
+        return table
+
+    def series(self, label: str, table: str, column: str, **where: str) -> Series:
+        """One column of the rows with these values; empty if there are none."""
+
+        def build() -> Series:
+            found = self.table(table)
+            rows = found.rows(**where)
+            return Series.of(label, found.location, rows.frame, column, rows.warnings)
+
+        return self.shared("series", (table, column, *where.values()), build)
+
+    def shared(self, kind: str, key: Hashable, build: Callable[[], T], keep: int = KEEP) -> T:
+        """What `build` returns, or raises about the data, worked out once for each key."""
+        kept = self._shared.setdefault(kind, OrderedDict())
+        if key not in kept:
+            while len(kept) >= keep:
+                kept.popitem(last=False)
+            try:
+                kept[key] = build()
+            except DataError as error:
+                kept[key] = error
+        kept.move_to_end(key)
+        value: T = kept[key]
+        if isinstance(value, DataError):
+            raise DataError(str(value), value.day)
+        return value

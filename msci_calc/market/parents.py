@@ -1,0 +1,148 @@
+"""A parent index's closes: from the levels table or another definition, in any currency."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from msci_calc.arrays import Days, Floats
+from msci_calc.calendar import add_weekdays, count_through, days_between
+from msci_calc.definitions.base import Definition
+from msci_calc.errors import CalcError, DataError, DefinitionError, did_you_mean, listing
+from msci_calc.market.fx import USD, Fx
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.series import Need, Series
+
+if TYPE_CHECKING:
+    from msci_calc.engine.result import Result
+
+
+@dataclass(frozen=True)
+class Parent:
+    """`series` holds the weekday closes in `currency`, which may differ from the index's."""
+
+    inputs: Inputs
+    name: str
+    currency: str
+    series: Series
+    data_end: np.datetime64
+
+    @classmethod
+    def find(cls, inputs: Inputs, variant: str | None = None) -> "Parent":
+        """The index's parent, in the index's variant unless another is given."""
+        name, variant = inputs.index.parent, variant or inputs.index.variant
+        if name in inputs.ancestors:
+            check_unambiguous(inputs, name, "levels")
+            definition = inputs.ancestors[name].model_copy(update={"variant": variant})
+            result = calculated_parent(inputs, definition)
+            days, level = result.calculation.days, result.calculation.level
+            label = f"parent '{name}' ({variant}, {definition.currency})"
+            assert result.ledger.data_end is not None
+            series = Series(label, "its inputs", days, level)
+            return cls(inputs, name, definition.currency, series, result.ledger.data_end)
+        currency = _quoted_currency(inputs, name, variant)
+        label = f"parent '{name}' ({variant}, {currency})"
+        where = {"index": name, "variant": variant, "currency": currency}
+        market = inputs.market
+        series = market.shared(
+            "parent", label, lambda: market.series(label, "levels", "level", **where).on_weekdays()
+        )
+        if not len(series):
+            raise DataError(f"{label} has no level on any weekday. Add them to {series.home}.")
+        return cls(inputs, name, currency, series, series.dates[-1])
+
+    def own_days(self) -> Days:
+        """Take the parent's dates from the base date on as the index's calendar."""
+        self._check_base_in_range()
+        dates, base = self.series.dates, self.inputs.base
+        start = count_through(dates, base) - 1
+        if dates[start] != base:
+            raise self.inputs.bad_base_date(
+                f"is not a date of {self.series.label}", f"Use {dates[start]} or {dates[start + 1]}"
+            )
+        days = self.inputs.run_on(dates[start:])
+        self.inputs.ledger.data_end = self.data_end
+        self.check_gaps(days)
+        return days
+
+    def every_weekday(self) -> Days:
+        """Take every weekday from the base date to the parent's last as the index's calendar."""
+        self._check_base_in_range()
+        days = self.inputs.weekdays_to(self.series.dates[-1], self.series.label)
+        self.inputs.ledger.data_end = self.data_end
+        return days
+
+    def closes(self, need: Need) -> Floats:
+        """The closes in the index's currency, converted at spot if need be."""
+        index = self.inputs.index
+        advice = f", or the parent's levels in {index.currency}"
+        levels = self.inputs.look_up(self.series, need)
+        return Fx(self.inputs, index.currency, advice).in_home(self.currency, levels, need)
+
+    def check_gaps(self, days: Days) -> None:
+        """Refuse a gap between two of the parent's dates that is too long to carry it over."""
+        wide = np.flatnonzero(days_between(days[:-1], days[1:]) > self.inputs.index.max_stale_days)
+        after = days[wide + 1]
+        self.inputs.rows_as_of(self.series, Need(add_weekdays(after, -1), after, after))
+
+    def _check_base_in_range(self) -> None:
+        first, last = self.series.dates[[0, -1]]
+        if self.inputs.base < first:
+            problem = f"is before the first level of {self.series.label}, on {first}"
+        elif self.inputs.base > last:
+            problem = f"is after the last level of {self.series.label}, on {last}"
+        else:
+            return
+        raise self.inputs.bad_base_date(problem, "Add levels, or move base_date")
+
+
+def calculated_parent(inputs: Inputs, definition: Definition) -> "Result":
+    """Another definition's result. Its warnings and its provisional days pass on to the child."""
+    name = definition.name
+    try:
+        result = inputs.calculate(definition)
+    except DataError as error:
+        raise DataError(f"its parent '{name}' failed: {error}", error.day) from None
+    except CalcError as error:
+        raise DefinitionError(f"its parent '{name}' failed: {error}") from None
+    inputs.ledger.warn(*(f"parent '{name}': {warning}" for warning in result.ledger.warnings))
+    if (day := result.ledger.provisional_from) is not None:
+        inputs.ledger.mark_provisional(day, f"parent '{name}' is provisional")
+    return result
+
+
+def check_unambiguous(inputs: Inputs, name: str, table: str) -> None:
+    """A name may be a definition or an index in the table, but not both."""
+    if inputs.market.table(table).has(index=name):
+        raise DefinitionError(
+            f"parent '{name}' is both a definition in {inputs.ancestors[name].source} and an "
+            f"index in {inputs.market.table(table).location}. Rename one."
+        )
+
+
+def _quoted_currency(inputs: Inputs, name: str, variant: str) -> str:
+    """The currency to read the parent in: the index's own, else USD, else the only one there is."""
+    index = inputs.index
+    table = inputs.market.required("levels", f"parent '{name}'")
+    choices = [index.parent_currency] if index.parent_currency else [index.currency, USD]
+    for currency in choices:
+        if table.has(index=name, variant=variant, currency=currency):
+            return currency
+    series = [key[1:] for key in table.distinct("index", "variant", "currency") if key[0] == name]
+    if not series:
+        names = table.names("index")
+        hint = did_you_mean(name, names) or f" The table has {listing(names)}."
+        raise DataError(
+            f"parent '{name}' is neither an index in {table.location} nor a definition.{hint}\n"
+            f"Add its levels, or change 'parent' in {index.source}."
+        )
+    currencies = [currency for found, currency in series if found == variant]
+    if len(currencies) == 1 and not index.parent_currency:
+        return str(currencies[0])
+    key = "parent_currency" if currencies else "variant"
+    key = key if variant == index.variant or currencies else "volatility_variant"
+    raise DataError(
+        f"parent '{name}' has no {variant} levels in {' or '.join(dict.fromkeys(choices))}. "
+        f"{table.location} has it as {listing(' '.join(pair) for pair in series)}.\n"
+        f"Add those levels, or set '{key}' in {index.source}."
+    )

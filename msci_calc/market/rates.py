@@ -1,0 +1,76 @@
+"""Interest rates through their splices."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from msci_calc.arrays import Days, Floats, Ints
+from msci_calc.calendar import as_date, as_day
+from msci_calc.definitions.fields import Step
+from msci_calc.definitions.rates import RateStep, Steps
+from msci_calc.errors import DataError, DefinitionError, did_you_mean, listing
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.series import Need, Series
+
+
+def step_numbers(steps: Sequence[Step], days: Days) -> Ints:
+    """For each day, the position of the step in force; -1 before the first."""
+    starts = np.array([as_day(step.start) for step in steps if step.start], dtype="datetime64[D]")
+    return np.searchsorted(starts, days, side="right") - (steps[0].start is not None)
+
+
+def steps_in_force(inputs: Inputs, key: str, steps: Sequence[Step], days: Days) -> Ints:
+    """Like `step_numbers`, where every day must have a step."""
+    numbers = step_numbers(steps, days)
+    if len(days) and numbers[0] < 0:
+        raise DefinitionError(
+            f"'{key}' starts on {steps[0].start} but is needed on {days[0]}. "
+            f"Remove 'from' from its first step in {inputs.index.source}."
+        )
+    return numbers
+
+
+def rate_pct(inputs: Inputs, steps: Steps, need: Need, serves: Days | None = None) -> Floats:
+    """The rate in percent a year for each date, with its step's lag and spread.
+
+    The step is the one in force on the first index day whose return the value `serves`.
+    """
+    in_force = steps_in_force(inputs, "rate", steps, need.first_use if serves is None else serves)
+    values = np.empty(len(need))
+    for number, step in enumerate(steps):
+        uses = in_force == number
+        if not uses.any():
+            continue
+        series = rate_series(inputs, step)
+        if not len(series):
+            raise _unknown(inputs, step, need[uses])
+        advice = f", or a successor under {_owner(inputs, step)}"
+        fixings = inputs.look_up(series, need[uses], lag=step.lag, advice=advice)
+        values[uses] = fixings + step.spread_bp / 100
+    return values
+
+
+def rate_series(inputs: Inputs, step: RateStep) -> Series:
+    """The fixings that a step names; empty if the data has none."""
+    table = inputs.market.table("rates")
+    if step.splice and table.has(name=step.splice):
+        if all(part.name != step.splice for part in inputs.market.splices.get(step.splice, [step])):
+            raise DefinitionError(
+                f"'{step.splice}' is both a rate splice and a rate in {table.location}. Rename one."
+            )
+    return inputs.market.series(f"rate '{step.name}'", "rates", "rate_pct", name=step.name)
+
+
+def _owner(inputs: Inputs, step: RateStep) -> str:
+    return f"'rate_splice: {step.splice}'" if step.splice else f"'rate' in {inputs.index.source}"
+
+
+def _unknown(inputs: Inputs, step: RateStep, need: Need) -> DataError:
+    table = inputs.market.required("rates", f"rate '{step.name}'")
+    names = [*table.names("name"), *inputs.market.splices]
+    hint = did_you_mean(step.name, set(names) - {step.name}) or f" It has {listing(names)}."
+    return DataError(
+        f"rate '{step.name}' is needed on {need.dates[0]} but is not in {table.location}.{hint}\n"
+        f"Add its fixings, or change {_owner(inputs, step)}.",
+        as_date(need.first_use[0]),
+    )

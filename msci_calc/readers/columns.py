@@ -1,0 +1,49 @@
+"""What a reader is asked for, and what it hands back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import polars as pl
+
+Kind = Literal["date", "number", "flag", "text", "name", "currency", "country"]
+Bound = Literal["positive", "not negative", "fraction", "percent"]
+
+_DTYPES: dict[str, pl.DataType] = {"date": pl.Date(), "number": pl.Float64(), "flag": pl.Boolean()}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A declared column. `text` keeps its case, a `name` is lower-cased and a code upper-cased."""
+
+    name: str
+    kind: Kind
+    optional: bool = False
+    bound: Bound | None = None
+    choices: tuple[str, ...] = ()
+
+    @property
+    def dtype(self) -> pl.DataType:
+        return _DTYPES.get(self.kind, pl.String())
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file of a table, typed but not yet checked.
+
+    `frame` has the declared columns that the file has, in their declared types, with null for a
+    missing value. `lines` gives each row's place in the file; without it, rows count up from
+    `first_line`.
+    """
+
+    source: str
+    frame: pl.DataFrame
+    unit: str = "row"
+    first_line: int = 1
+    lines: Sequence[int] | None = None
+    warnings: tuple[str, ...] = ()
+
+    def place(self, row: int) -> str:
+        """Where a row of the frame stands, as 'data/levels.csv, line 12'."""
+        line = self.first_line + row if self.lines is None else self.lines[row]
+        return f"{self.source}, {self.unit} {line}"

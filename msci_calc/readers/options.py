@@ -1,0 +1,13 @@
+"""What a user may say about files whose spelling is ambiguous."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """`--date-order`, `--decimal` and `--encoding`. None means: tell from the file, or refuse."""
+
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None

@@ -1,0 +1,1 @@
+"""Index histories on disk."""

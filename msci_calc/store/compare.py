@@ -1,0 +1,92 @@
+"""How a new calculation differs from the stored history, and why."""
+
+import json
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from msci_calc.calendar import as_date, as_day, latest_rows
+from msci_calc.engine.result import Result
+from msci_calc.errors import listing, plural
+from msci_calc.families.calculation import TERM
+from msci_calc.store.manifest import Manifest, Move
+from msci_calc.version import VERSION
+
+TOLERANCE = 1e-10
+
+
+def moved_levels(stored: pl.DataFrame, result: Result) -> Move | None:
+    """The stored days whose level moves by more than the tolerance, or which no longer exist."""
+    dates, was = stored["date"].to_numpy(), stored["level"].to_numpy()
+    days = result.calculation.days
+    rows = latest_rows(days, dates)
+    now = np.where(days[rows] == dates, result.calculation.level[rows], np.nan)
+    moved = np.flatnonzero(~(np.abs(now - was) <= TOLERANCE * was))
+    if not len(moved):
+        return None
+    sized = moved[~np.isnan(now[moved]) & (was[moved] > 0)]
+    sizes = now[sized] / was[sized] - 1
+    largest = int(np.abs(sizes).argmax()) if len(sized) else None
+    first = moved[0]
+    return Move(
+        days=len(moved),
+        first=as_date(dates[first]),
+        last=as_date(dates[moved[-1]]),
+        first_was=was[first],
+        first_now=None if np.isnan(now[first]) else now[first],
+        largest=None if largest is None else sizes[largest],
+        largest_on=None if largest is None else as_date(dates[sized[largest]]),
+    )
+
+
+def describe_move(move: Move) -> str:
+    if move.first_now is None:
+        first = f"is stored as {move.first_was:.10g} but is no longer an index day"
+    else:
+        size = f" ({_size(move.first_now / move.first_was - 1)})" if move.first_was else ""
+        first = f"goes from {move.first_was:.12g} to {move.first_now:.12g}{size}"
+    text = f"{plural(move.days, 'day')} from {move.first} to {move.last}; {move.first} {first}"
+    if move.largest is None or move.largest_on == move.first:
+        return text
+    return f"{text}; the largest change is {_size(move.largest)} on {move.largest_on}"
+
+
+def changes(stored: Manifest, result: Result) -> list[str]:
+    """Which keys of the definition, and which inputs of the stored days, are not as they were."""
+    was, now = stored.definition, result.definition.resolved()
+    found = [
+        f"definition key '{key}' changed from {_shown(was[key])} to {_shown(now[key])}"
+        for key in now
+        if key in was and was[key] != now[key] and key != "description"
+    ]
+    digests = result.ledger.digests(as_day(stored.inputs_through))
+    for label in sorted(digests.keys() | stored.inputs.keys()):
+        if label not in digests:
+            found.append(f"input {label} is no longer used")
+        elif label not in stored.inputs:
+            found.append(f"input {label} is new")
+        elif digests[label] != stored.inputs[label]:
+            found.append(f"input {label} changed")
+    if stored.tool_version != VERSION:
+        found.append(f"msci-calc changed from version {stored.tool_version} to {VERSION}")
+    return found
+
+
+def changed_columns(stored: pl.DataFrame, result: Result, move: Move) -> str:
+    """The first moved day's own columns that differ, such as 'rate_pct 0.15 -> 0.25'."""
+    was, now = (frame.filter(date=move.first) for frame in (stored, result.levels))
+    names = [name for name in now.columns[4:] if name in was.columns and not name.endswith(TERM)]
+    if now.is_empty():
+        return ""
+    pairs = [(name, was[name].item(), now[name].item()) for name in names]
+    differing = [f"{name} {_shown(a)} -> {_shown(b)}" for name, a, b in pairs if a != b]
+    return listing(differing, 4) if differing else ""
+
+
+def _size(relative: float) -> str:
+    return f"{relative * 10_000:+.4g} bp"
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else json.dumps(value, default=str)

@@ -1,0 +1,163 @@
+"""One index's output folder: reading it whole and checked, and writing it in one step."""
+
+import io
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+
+from msci_calc.definitions.fields import index_name
+from msci_calc.errors import StoreError, UsageError, listing
+from msci_calc.store import transaction
+from msci_calc.store.lock import DEFAULT_WAIT, locked
+from msci_calc.store.manifest import FORMAT_VERSION, Manifest, Run, as_json, checksum
+
+LEVELS, REBALANCES, MANIFEST = "levels.parquet", "rebalances.parquet", "manifest.json"
+RUNS, VERSIONS = "runs.json", "versions"
+
+
+class DamagedError(StoreError):
+    """The stored files are not the ones that were written."""
+
+    def __init__(self, path: Path, problem: str) -> None:
+        self.problem = f"{path.name} {problem}"
+        super().__init__(
+            f"the stored output is damaged: {path} {problem}. Nothing was changed.\n"
+            "Restore it from a backup, or run with --restate to set it aside and write it anew."
+        )
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A stored history whose files match its manifest."""
+
+    manifest: Manifest
+    files: dict[str, bytes]
+
+    @cached_property
+    def levels(self) -> pl.DataFrame:
+        return pl.read_parquet(self.files[LEVELS])
+
+    @cached_property
+    def rebalances(self) -> pl.DataFrame:
+        return pl.read_parquet(self.files[REBALANCES])
+
+
+def as_parquet(frame: pl.DataFrame) -> bytes:
+    buffer = io.BytesIO()
+    frame.rechunk().write_parquet(buffer)
+    return buffer.getvalue()
+
+
+class IndexFolder:
+    def __init__(self, out: Path, name: str) -> None:
+        try:
+            self.path = out / index_name(name)
+        except ValueError as error:
+            raise UsageError(f"{error}.") from None
+
+    @contextmanager
+    def locked(
+        self, wait: float = DEFAULT_WAIT, on_wait: Callable[[str], None] | None = None
+    ) -> Iterator[None]:
+        """Hold the index for this process, after clearing up any write that was cut short."""
+        try:
+            with locked(self.path, wait, on_wait):
+                transaction.recover(self.path)
+                yield
+        except OSError as error:
+            raise StoreError(
+                f"cannot write to {self.path} ({error.strerror or error}). No stored day is lost. "
+                "Free some space or check --out and its permissions, then run again."
+            ) from None
+
+    def snapshot(self) -> Stored | None:
+        """Read without the lock, unless a write is under way or was cut short."""
+        if not transaction.is_unfinished(self.path):
+            try:
+                return self.read()
+            except DamagedError as damage:
+                with suppress(StoreError), self.locked():
+                    return self.read()
+                raise damage from None
+        with self.locked():
+            return self.read()
+
+    def read(self) -> Stored | None:
+        """The current version, or None if there is none. The caller holds the lock."""
+        return _read(self.path)
+
+    def version(self, number: int) -> Stored:
+        """A former version, as it stood before the restatement of that number."""
+        stored = _read(self.path / VERSIONS / str(number))
+        if stored is None:
+            raise StoreError(
+                f"{self.path} has no former version {number}. It has: {listing(self.versions())}."
+            )
+        return stored
+
+    def versions(self) -> list[int]:
+        folder = self.path / VERSIONS
+        names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
+        return sorted(int(name) for name in names if name.isdecimal())
+
+    def runs(self) -> list[Run]:
+        """The log of the runs that wrote to this index, oldest first."""
+        content = _content(self.path / RUNS)
+        try:
+            return [Run.model_validate(run) for run in json.loads(content or b"[]")]
+        except (ValueError, TypeError):
+            raise DamagedError(self.path / RUNS, "is not a log of runs") from None
+
+    def write(self, files: dict[str, bytes], runs: list[Run]) -> None:
+        """Replace the current version. If the last run names a `former_version`, keep it there."""
+        log = as_json([run.model_dump(mode="json") for run in runs])
+        kept = {}
+        if (number := runs[-1].former_version) is not None:
+            for name in (LEVELS, REBALANCES, MANIFEST, RUNS):
+                if (content := _content(self.path / name)) is not None:
+                    kept[f"{VERSIONS}/{number}/{name}"] = content
+        transaction.write(self.path, kept | files | {RUNS: log})
+
+
+def _content(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise StoreError(f"cannot read {path} ({error.strerror}). Check its permissions.") from None
+
+
+def _read(folder: Path) -> Stored | None:
+    found = {name: _content(folder / name) for name in (MANIFEST, LEVELS, REBALANCES)}
+    files = {name: content for name, content in found.items() if content is not None}
+    if not files:
+        return None
+    if MANIFEST not in files:
+        raise DamagedError(folder / MANIFEST, "is missing")
+    manifest = _manifest(folder / MANIFEST, files[MANIFEST])
+    for name in (LEVELS, REBALANCES):
+        if name not in files:
+            raise DamagedError(folder / name, "is missing")
+        if checksum(files[name]) != manifest.files.get(name):
+            raise DamagedError(folder / name, "was cut short or changed by another program")
+    return Stored(manifest, files)
+
+
+def _manifest(path: Path, content: bytes) -> Manifest:
+    try:
+        values = json.loads(content)
+        if values["format_version"] > FORMAT_VERSION:
+            raise StoreError(
+                f"{path} has format version {values['format_version']}, which is newer than the "
+                f"{FORMAT_VERSION} that this msci-calc reads. Upgrade msci-calc, or use another "
+                "--out. Nothing was changed."
+            )
+        return Manifest.model_validate(values)
+    except (ValueError, TypeError, KeyError):
+        raise DamagedError(path, "is not a manifest") from None

@@ -1,0 +1,72 @@
+"""manifest.json and runs.json. docs/outputs.md describes both for users."""
+
+import hashlib
+import json
+from datetime import date, datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+FORMAT_VERSION = 1
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Manifest(_Stored):
+    """Describes the stored files. It holds no time, so the same inputs give the same bytes."""
+
+    format_version: int
+    tool_version: str
+    name: str
+    definition: dict[str, Any]
+    what_if: dict[str, Any] = {}
+    synthetic_data: bool = False
+    first_date: date
+    last_date: date
+    last_level: float
+    days: int
+    provisional_days: int
+    inputs_through: date
+    inputs: dict[str, str]
+    warnings: list[str]
+    files: dict[str, str]
+
+
+class Move(_Stored):
+    """The stored levels that a change moves. Sizes are relative; None if a day is gone."""
+
+    days: int
+    first: date
+    last: date
+    first_was: float
+    first_now: float | None
+    largest: float | None
+    largest_on: date | None
+
+
+Action = Literal["created", "extended", "updated", "restated", "unchanged"]
+
+
+class Run(_Stored):
+    """One run that wrote to an index."""
+
+    at: datetime
+    action: Action
+    tool_version: str
+    first_date: date
+    last_date: date
+    days_added: int
+    provisional_replaced: int = 0
+    changes: list[str] = []
+    moved: Move | None = None
+    former_version: int | None = None
+
+
+def as_json(content: Any) -> bytes:
+    return (json.dumps(content, indent=2, ensure_ascii=False) + "\n").encode()
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,95 @@
+"""The rules of history: what a run may add to the stored days, and what it may not touch."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+import polars as pl
+
+from msci_calc.calendar import as_date
+from msci_calc.engine.result import Result
+from msci_calc.errors import DataError, HistoryChangedError, listing
+from msci_calc.store.compare import changed_columns, changes, describe_move, moved_levels
+from msci_calc.store.folder import Stored
+from msci_calc.store.manifest import Move
+
+_DATE = pl.col("date")
+
+
+@dataclass(frozen=True)
+class Merged:
+    """The history to store. If the data `falls_short` of the stored days, those stay as they are."""
+
+    levels: pl.DataFrame
+    rebalances: pl.DataFrame
+    changes: list[str] = field(default_factory=list)
+    moved: Move | None = None
+    falls_short: bool = False
+
+
+def first_history(result: Result, start: date | None, end: date | None) -> Merged:
+    """The days to write where nothing is stored."""
+    first, last = (as_date(day) for day in result.calculation.days[[0, -1]])
+    if (start and start > last) or (end and end < first):
+        raise DataError(
+            f"there are no index days between --from and --to: the index starts on {first}"
+            f"{f' and its data ends on {last}' if start and start > last else ''}. "
+            "Choose other dates."
+        )
+    return Merged(*_from(result, start))
+
+
+def merge(stored: Stored, result: Result, start: date | None, restate: bool) -> Merged:
+    """Extend the stored days in both directions, without a hole and without moving a level.
+
+    `result` must have been calculated at least to the last stored day, if the data reaches it.
+    """
+    manifest = stored.manifest
+    last = as_date(result.calculation.days[-1])
+    falls_short = last < manifest.last_date and not result.wiped_out
+    final = stored.levels.filter(~pl.col("provisional"))
+    moved = moved_levels(final.filter(_DATE <= last) if falls_short else final, result)
+    levels, rebalances = _from(result, start and min(start, manifest.first_date))
+    if levels.is_empty():  # A restatement ends the index before its first stored day.
+        levels, rebalances = _from(result, last)
+    causes = changes(manifest, result)
+    if moved and not restate:
+        raise _refusal(stored, result, moved, causes)
+    if falls_short and moved:
+        raise DataError(
+            f"cannot restate: the data ends on {last}, but days are stored to "
+            f"{manifest.last_date}. Restore the later data, and run again."
+        )
+    if falls_short:
+        earlier = _DATE < manifest.first_date
+        return Merged(
+            pl.concat([levels.filter(earlier), stored.levels], how="diagonal_relaxed"),
+            pl.concat([rebalances.filter(earlier), stored.rebalances], how="diagonal_relaxed"),
+            falls_short=True,
+        )
+    return Merged(levels if moved else _as_published(levels, final), rebalances, causes, moved)
+
+
+def _from(result: Result, start: date | None) -> tuple[pl.DataFrame, pl.DataFrame]:
+    if start is None:
+        return result.levels, result.rebalances
+    return result.levels.filter(_DATE >= start), result.rebalances.filter(_DATE >= start)
+
+
+def _as_published(levels: pl.DataFrame, final: pl.DataFrame) -> pl.DataFrame:
+    """A final day keeps its stored bits, and stays final, where it moves within the tolerance."""
+    published = final.select("date", "level", "return", "provisional")
+    if levels.select(published.columns).head(final.height).equals(published):
+        return levels
+    return levels.update(published, on="date").sort("date")
+
+
+def _refusal(stored: Stored, result: Result, moved: Move, causes: list[str]) -> HistoryChangedError:
+    cause = listing(causes) if causes else "not known, as the definition and inputs are as stored"
+    columns = changed_columns(stored.levels, result, moved)
+    synthetic = " The stored days came from the synthetic sample data."
+    return HistoryChangedError(
+        f"stored history would change, so it was left untouched: {describe_move(moved)}.\n"
+        f"Cause: {cause}.{f' On {moved.first}: {columns}.' if columns else ''}"
+        f"{synthetic if stored.manifest.synthetic_data else ''}\n"
+        "Undo that change, or run with --restate to rewrite those days and keep the former version."
+    )

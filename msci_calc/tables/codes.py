@@ -1,0 +1,50 @@
+"""One spelling for each name and code, whatever its case and padding in the file."""
+
+import re
+
+import polars as pl
+
+from msci_calc.errors import DataError, did_you_mean
+from msci_calc.readers.columns import Column, Part
+
+# Pence and cents differ from pounds and rand only by case, which must not be folded away.
+_MINOR_UNITS = {"GBp": "GBX", "ZAc": "ZAC"}
+_FORMS = {
+    "currency": (re.compile("[A-Z]{3}"), "a three-letter ISO 4217 code, such as EUR"),
+    "country": (re.compile("(?!UK)[A-Z]{2}"), "a two-letter ISO 3166 code, such as GB"),
+}
+
+
+def tidy_codes(part: Part, column: Column) -> pl.Series:
+    """A text column in its one spelling. The work is per distinct value, not per row."""
+    cells = part.frame[column.name]
+    changes = {}
+    for written in sorted(cells.unique().drop_nulls()):
+        tidy = _tidy(written, column)
+        if tidy and (advice := _objection(tidy, column)):
+            row = (cells == written).arg_true()[0]
+            raise DataError(f"{part.place(row)}, column '{column.name}': '{written}' {advice}")
+        if tidy != written or not tidy:
+            changes[written] = tidy or None
+    return cells.replace(changes) if changes else cells
+
+
+def _tidy(written: str, column: Column) -> str:
+    text = written.strip()
+    if column.choices:
+        return re.sub("[ -]", "_", text.lower())
+    if column.kind == "name":
+        return text.lower()
+    if column.kind in _FORMS:
+        return _MINOR_UNITS.get(text, text.upper())
+    return text
+
+
+def _objection(code: str, column: Column) -> str | None:
+    if column.choices and code not in column.choices:
+        return f"must be one of {', '.join(column.choices)}.{did_you_mean(code, column.choices)}"
+    if column.kind in _FORMS:
+        form, wanted = _FORMS[column.kind]
+        if not form.fullmatch(code):
+            return f"is not a {column.kind} code. Write {wanted}."
+    return None

@@ -1,0 +1,56 @@
+"""Where tables come from: a data folder, or frames that a Python caller holds."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import polars as pl
+
+from msci_calc.errors import DataError, did_you_mean
+from msci_calc.readers.files import SUFFIXES, read_file, read_frame
+from msci_calc.readers.options import ReadOptions
+from msci_calc.tables.schemas import SCHEMAS
+from msci_calc.tables.table import Table
+
+Source = Path | Mapping[str, pl.DataFrame]
+
+
+def load_table(source: Source, name: str, options: ReadOptions) -> Table:
+    """Read a table whole. One that the data lacks comes back empty, with `exists` false."""
+    schema = SCHEMAS[name]
+    if isinstance(source, Path):
+        parts = [read_file(path, schema.columns, options) for path in table_files(source, name)]
+        return Table(schema, str(source / name), parts)
+    for given in source:
+        if given not in SCHEMAS:
+            raise DataError(f"'{given}' is not an input table.{did_you_mean(given, SCHEMAS)}")
+    label = f"the '{name}' frame"
+    parts = [read_frame(source[name], label, schema.columns, options)] if name in source else []
+    return Table(schema, label, parts)
+
+
+def table_files(folder: Path, name: str) -> list[Path]:
+    """NAME.parquet, NAME.csv and the like, and every such file under NAME/.
+
+    Names that start with '.', '_' or '~' are passed over: they are temporary or marker files.
+    """
+    if not folder.is_dir():
+        raise DataError(f"The data folder {folder} does not exist. Check --data.")
+    files = []
+    for entry in sorted(folder.iterdir()):
+        if entry.name.lower() == name and entry.is_dir():
+            files += _drops(entry)
+        elif entry.name.lower() in (name + suffix for suffix in SUFFIXES):
+            files += _drops(entry) if entry.is_dir() else [entry]
+    return files
+
+
+def _drops(folder: Path) -> list[Path]:
+    files = []
+    for entry in sorted(folder.iterdir()):
+        if entry.name.startswith((".", "_", "~")):
+            continue
+        if entry.is_dir():
+            files += _drops(entry)
+        elif entry.name.lower().endswith(SUFFIXES):
+            files.append(entry)
+    return files
