@@ -31,9 +31,25 @@ def total(values: Floats) -> float:
     return float(row_sums(values))
 
 
+def sums_by(values: Floats, bins: Ints, count: int) -> Floats:
+    """The sums over the last axis for each of `count` bins, left to right."""
+    rows = np.atleast_2d(values)
+    slots = (bins + count * np.arange(len(rows))[:, np.newaxis]).ravel()
+    sums = np.bincount(slots, rows.ravel(), count * len(rows))
+    return sums.astype(float, copy=False).reshape(*values.shape[:-1], count)
+
+
 def shares_of_total(values: Floats) -> Floats:
     """The values rescaled to sum to 1 over the last axis."""
     return values / row_sums(values)[..., np.newaxis]
+
+
+def positions_in(ordered: Array, wanted: Array) -> Ints:
+    """Where each wanted value stands among the `ordered` ones; -1 if it is not among them."""
+    if not len(ordered):
+        return np.full(len(wanted), -1)
+    found = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1)
+    return np.where(ordered[found] == wanted, found, -1)
 
 
 def trailing_sums(values: Floats, window: int) -> Floats:

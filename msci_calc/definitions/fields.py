@@ -95,3 +95,35 @@ def in_date_order(steps: Sequence[Step]) -> Sequence[Step]:
                 "Put the steps in date order"
             )
     return steps
+
+
+def as_list(value: Any) -> Any:
+    """One value may stand for a list of it, and nothing for an empty list."""
+    return [] if value is None else value if isinstance(value, list | tuple) else [value]
+
+
+def by_code(values: Any) -> Any:
+    """A map by currency or country, in one order, where no code is given twice."""
+    if not isinstance(values, dict):
+        return values
+    tidy = {str(code).strip().upper(): value for code, value in values.items()}
+    if len(tidy) < len(values):
+        raise ValueError("gives a code twice, in different cases. Keep one")
+    return dict(sorted(tidy.items()))
+
+
+def _in_order(months: tuple[int, ...]) -> tuple[int, ...]:
+    if len(set(months)) < len(months):
+        raise ValueError("gives a month twice. Keep one")
+    return tuple(sorted(months))
+
+
+ReviewMonths = Annotated[
+    tuple[Annotated[int, Field(ge=1, le=12)], ...],
+    AfterValidator(_in_order),
+    BeforeValidator(as_list),
+    Field(description="The months on whose last weekday the index is reviewed."),
+]
+ProFormaDays = Annotated[
+    int, Field(ge=0, le=60, description="Weekdays from a review's announcement to its close.")
+]

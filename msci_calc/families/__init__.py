@@ -10,6 +10,15 @@ if TYPE_CHECKING:
 FAMILIES = {
     "short": "short",
     "leveraged": "leveraged",
+    "risk_control": "risk_control.index",
+    "hedged": "currencies.hedged",
+    "daily_hedged": "currencies.daily_hedged",
+    "fx_hedge": "currencies.fx_hedge",
+    "currency": "currencies.global_currency",
+    "adaptive_hedged": "currencies.adaptive",
+    "market_cap": "market_cap",
+    "capped": "capped.index",
+    "economic_exposure": "economic_exposure.index",
 }
 
 

@@ -15,7 +15,7 @@ from msci_calc.definitions.base import Definition
 from msci_calc.market.inputs import Inputs
 
 if TYPE_CHECKING:
-    from msci_calc.portfolio.holdings import Portfolio
+    from msci_calc.portfolio.walk import Portfolio
 
 # A column whose name ends like this is one of the parts that add up to the day's return.
 TERM = "_term"

@@ -28,6 +28,10 @@ class DailyInputs:
 
     @classmethod
     def read(cls, inputs: Inputs, rate: Steps) -> "DailyInputs":
+        return inputs.shared("daily", rate, lambda own: cls._read(own, rate))
+
+    @classmethod
+    def _read(cls, inputs: Inputs, rate: Steps) -> "DailyInputs":
         parent = Parent.find(inputs)
         days = parent.own_days()
         closes = parent.closes(Need.for_returns(days))

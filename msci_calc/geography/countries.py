@@ -6,6 +6,7 @@ from datetime import date
 from functools import cache
 
 _LANGUAGES = ("en", "de", "fr", "es", "it", "nl", "pt", "sv")
+_MINOR_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
 _COMMON_NAMES = {
     "GB": ("UK", "U.K.", "Great Britain", "Britain"),
     "US": ("U.S.", "U.S.A.", "United States of America"),
@@ -46,6 +47,11 @@ def country_code(text: str, *, any_language: bool = False) -> str | None:
         if code := _cldr_names(language).get(key):
             return code
     return None
+
+
+def major_currency(code: str) -> tuple[str, float]:
+    """The currency of a price's unit, and how many units make one of it: GBP and 100 for pence."""
+    return (_MINOR_UNITS[code], 100.0) if code in _MINOR_UNITS else (code, 1.0)
 
 
 def own_currency(country: str, day: date) -> str | None:

@@ -1,12 +1,12 @@
 """Exchange rates: quote direction, crosses through USD, and missing spots and premiums."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Bools, Floats
+from msci_calc.arrays import Bools, Days, Floats
 from msci_calc.calendar import as_date, latest_rows
 from msci_calc.errors import DataError
 from msci_calc.market.fx_checks import check_forwards, check_spots
@@ -52,6 +52,16 @@ class Fx:
             return amounts
         in_usd = amounts / self._per_usd(currency, need, "spot", self.advice)
         return in_usd * self._per_usd(self.home, need, "spot", "")
+
+    def every_weekday(self, currencies: Iterable[str]) -> Days:
+        """Take every weekday to the last rate of any of these currencies as the calendar."""
+        table = self.inputs.market.required("fx", "exchange rates")
+        quoted = [code for code in sorted({*currencies, self.home}) if len(self.spots(code))]
+        series = [self.spots(code) for code in quoted or table.names("currency")]
+        ends = [spots.dates[-1] for spots in series if len(spots)]
+        if not ends:
+            raise DataError(f"{table.location} has no spot rates. Add them.")
+        return self.inputs.weekdays_to(max(ends), "the exchange rates")
 
     def spots(self, currency: str) -> Series:
         """A currency's spot rates per USD; empty if the data has none."""

@@ -1,8 +1,8 @@
 """One calculation's view of the market: look-ups under the rules for missing values."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from msci_calc.market.series import Need, Series
 if TYPE_CHECKING:
     from msci_calc.engine.result import Result
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -44,6 +46,25 @@ class Inputs:
     @property
     def base(self) -> Day:
         return as_day(self.index.base_date)
+
+    def shared(self, kind: str, key: Hashable, build: Callable[["Inputs"], T]) -> T:
+        """What `build` returns, worked out once for the indexes of a batch that would agree on it.
+
+        `key` must hold each of the family's own keys that `build` reads.
+        """
+        index, data_end = self.index, self.ledger.data_end
+        parent = (index.parent, index.variant, index.currency, index.parent_currency)
+        period = (index.base_date, index.max_stale_days, self.until, data_end)
+
+        def with_its_record() -> tuple[T, Ledger]:
+            own = replace(self, ledger=Ledger(data_end=data_end))
+            return build(own), own.ledger
+
+        value, ledger = self.market.shared(
+            kind, (key, parent, period, index.source), with_its_record, keep=128
+        )
+        self.ledger.absorb(ledger)
+        return value
 
     def run_on(self, days: Days) -> Days:
         """Take `days`, which reach to the end of the data, as the index's calendar."""

@@ -61,6 +61,15 @@ class Ledger:
         self.record(label, need.first_use, values)
         self._fixings.append(_Fixings(label, need, dated, carried, values))
 
+    def absorb(self, other: "Ledger") -> None:
+        """Take over the record of work that was done once for several indexes."""
+        self.warn(*other.warnings)
+        days = [day for day in (self.provisional_from, other.provisional_from) if day is not None]
+        self.provisional_from = min(days, default=None)
+        self.data_end = other.data_end
+        self._used += other._used
+        self._fixings += other._fixings
+
     def digests(self, through: Day) -> dict[str, str]:
         """A SHA-256 of each input's values as used up to a day. Later data cannot change it."""
         hashes: dict[str, hashlib._Hash] = {}

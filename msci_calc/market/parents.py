@@ -72,11 +72,11 @@ class Parent:
         self.inputs.ledger.data_end = self.data_end
         return days
 
-    def closes(self, need: Need) -> Floats:
+    def closes(self, need: Need, *, cite: bool = True) -> Floats:
         """The closes in the index's currency, converted at spot if need be."""
         index = self.inputs.index
         advice = f", or the parent's levels in {index.currency}"
-        levels = self.inputs.look_up(self.series, need)
+        levels = self.inputs.look_up(self.series, need, cite=cite)
         return Fx(self.inputs, index.currency, advice).in_home(self.currency, levels, need)
 
     def check_gaps(self, days: Days) -> None:

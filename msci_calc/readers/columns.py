@@ -21,6 +21,7 @@ class Column:
     optional: bool = False
     bound: Bound | None = None
     choices: tuple[str, ...] = ()
+    may_be_empty: bool = False
 
     @property
     def dtype(self) -> pl.DataType:

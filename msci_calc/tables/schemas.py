@@ -127,11 +127,15 @@ _ALL = (
         (
             _DATE,
             _COMPANY,
-            Column("segment", "text"),
+            Column("segment", "text", may_be_empty=True),
             Column("revenue", "number"),
             Column("business_line", "text", optional=True),
+            Column("qualifier", "name", optional=True, choices=("predominantly", "more_than")),
+            Column("share_pct", "number", optional=True, bound="percent"),
+            Column("measure", "name", optional=True),
+            Column("basis", "name", optional=True, choices=("destination", "origin")),
         ),
-        key=("company", "date", "business_line", "segment"),
+        key=("company", "date", "business_line", "measure", "basis", "segment"),
     ),
     Schema(
         "exposures",

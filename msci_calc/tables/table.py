@@ -168,7 +168,8 @@ class Table:
                 cells = tidy_codes(part, column)
             elif column.kind == "number" and column.optional:
                 cells = cells.fill_nan(None)
-            if cells.has_nulls() and column.name in self.schema.key and not column.optional:
+            is_needed = column.name in self.schema.key and not (column.optional or column.may_be_empty)
+            if is_needed and cells.has_nulls():
                 row = cells.is_null().arg_true()[0]
                 raise DataError(
                     f"{part.place(row)}: column '{column.name}' is empty. "

@@ -1,0 +1,1 @@
+"""Companies' economic exposure from their reported segments: Appendix I of its methodology."""

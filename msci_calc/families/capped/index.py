@@ -1,0 +1,170 @@
+"""When a 10/40 index rebalances, and how its factors pass through corporate events."""
+
+from collections import defaultdict
+from functools import lru_cache
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field, model_validator
+
+from msci_calc.arrays import EPSILON, Array, Floats, Ints, shares_of_total, sums_by, total
+from msci_calc.calendar import Day, as_date
+from msci_calc.definitions.base import Definition
+from msci_calc.definitions.fields import ProFormaDays, ReviewMonths
+from msci_calc.errors import plural
+from msci_calc.families.calculation import Calculation, Family
+from msci_calc.families.capped.limits import Limits
+from msci_calc.families.capped.solution import solve
+from msci_calc.market.inputs import Inputs
+from msci_calc.portfolio.index import calculate_constituents
+from msci_calc.portfolio.rules import Change, Decision, ProForma, Rules
+from msci_calc.portfolio.universe import Composition, Universe
+
+
+class Capped(Definition):
+    of_constituents: ClassVar[bool] = True
+
+    single_limit_pct: float = Field(10, ge=0.01, le=100, description="The limit on one group.")
+    threshold_pct: float | None = Field(
+        5, ge=1, le=100, description="Groups above this count towards the combined limit."
+    )
+    combined_limit_pct: float | None = Field(
+        40, ge=1, le=100, description="The limit on their sum; null or 100 for a single cap alone."
+    )
+    buffer_pct: float = Field(10, ge=0, le=50, description="How far targets lie below the limits.")
+    review_months: ReviewMonths = (2, 5, 8, 11)
+    pro_forma_days: ProFormaDays = 5
+    breach_test: bool = Field(True, description="Rebalance at any close that breaches a limit.")
+
+    @property
+    def limits(self) -> Limits:
+        cap, threshold, combined = self.single_limit_pct, self.threshold_pct, self.combined_limit_pct
+        if threshold is None or combined is None or combined == 100 or threshold >= cap:
+            return Limits.single(cap / 100)
+        return Limits(cap / 100, threshold / 100, combined / 100)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.limits.combined < self.limits.cap:
+            raise ValueError(
+                "combined_limit_pct is below single_limit_pct. Raise it, or set it to null for a "
+                "single cap alone"
+            )
+        return self
+
+
+class CappedRules(Rules):
+    SUMMARY: ClassVar[dict[str, Any]] = {
+        "announcement_date": pl.Date,
+        **dict.fromkeys(("cap_pivot", "high_pivot", "low_pivot"), pl.Int64),
+        **dict.fromkeys(("turnover", "max_relative_increase", "distance", "buffer_pct"), pl.Float64),
+    }
+
+    def __init__(self, universe: Universe, index: Capped) -> None:
+        super().__init__(universe)
+        self.limits, self.buffer_pct = index.limits, index.buffer_pct
+        self.review_months, self.pro_forma_days = index.review_months, index.pro_forma_days
+        self.tests_daily = index.breach_test
+        self._groups = lru_cache(maxsize=4)(self._number_groups)
+
+    def construct(self, day: Day, composition: Composition, parent_weights: Floats) -> Decision:
+        return self._rebalance("base", day, composition, parent_weights)
+
+    def review(self, day: Day, pro_forma: ProForma, factors: Floats) -> Decision:
+        """Section 3.3.1: factors are fixed at the announcement, and anew if they come to breach."""
+        composition, decision = pro_forma.composition, None
+        for announced, parent_weights in zip(pro_forma.days, pro_forma.parent_weights, strict=True):
+            if decision is None or not self.limits.are_met(
+                self._by_group(composition, shares_of_total(parent_weights * decision.factors))
+            ):
+                decision = self._rebalance("review", announced, composition, parent_weights)
+        assert decision is not None
+        return decision
+
+    def mend(self, day: Day, composition: Composition, weights: Floats, factors: Floats) -> Decision:
+        """Section 3.3.2: from the index's own weights, not the parent's."""
+        decision = self._rebalance("breach", day, composition, weights)
+        return Decision("breach", factors * decision.factors, decision.summary)
+
+    def carry(self, change: Change, factors: Floats) -> Decision:
+        """Sections 3.3.3 and 3.3.4, and Appendix III.
+
+        A successor's factor is the mean of its predecessors', weighted by their parent weights. If
+        it was a constituent already, it counts among them.
+        """
+        if change.has_new_security:
+            return self._rebalance("new_security", change.day, change.after, change.weights_after)
+        predecessors, former_places = defaultdict(set), change.former_places
+        for event in change.events:
+            if event.was >= 0 and event.now >= 0:
+                predecessors[event.now] |= {event.was, former_places[event.now]} - {-1}
+        carried = change.kept(factors)
+        for successor, places in predecessors.items():
+            weights = change.weights_before[sorted(places)]
+            carried[successor] = total(factors[sorted(places)] * weights) / total(weights)
+        return Decision("event", carried)
+
+    def observe(self, composition: Composition, weights: Floats) -> dict[str, Array]:
+        groups = self._by_group(composition, weights)
+        return {
+            "groups": np.full(len(groups), groups.shape[1]),
+            "largest_weight": groups.max(axis=1),
+            "combined_weight": self.limits.area(groups),
+            "compliant": self.limits.are_met(groups),
+        }
+
+    def headroom(self, composition: Composition, weights: Floats) -> dict[str, Array]:
+        groups, limits = self._by_group(composition, weights), self.limits
+        own = groups[self._groups(composition)[0]]
+        columns = {"group_weight": own, "single_headroom": limits.cap - own}
+        if not limits.is_single:
+            above = own > limits.threshold + EPSILON
+            columns["threshold_headroom"] = np.where(above, np.nan, limits.threshold - own)
+            columns["combined_headroom"] = np.full(len(own), limits.combined - limits.area(groups))
+        return columns
+
+    def limits_in_words(self, observed: dict[str, Any]) -> str:
+        limits = self.limits
+        combined = (
+            f", and those above {100 * limits.threshold:g}% sum to {observed['combined_weight']:.4%} "
+            f"(limit {100 * limits.combined:g}%)"
+        )
+        return (
+            f"After the close, the largest group weighs {observed['largest_weight']:.4%} (limit "
+            f"{100 * limits.cap:g}%){'' if limits.is_single else combined}."
+        )
+
+    def _rebalance(self, reason: str, day: Day, composition: Composition, weights: Floats) -> Decision:
+        """Appendix III: each member's factor is its group's new weight over its old one."""
+        solution = solve(self._by_group(composition, weights), self.limits, self.buffer_pct)
+        pivots = solution.pivots or (None, None, None)
+        quality = (solution.turnover, solution.max_relative_increase, solution.distance)
+        values = (as_date(day), *pivots, *quality, solution.buffer_pct)
+        factors = (solution.weights / solution.original)[self._groups(composition)[0]]
+        return Decision(reason, factors, dict(zip(self.SUMMARY, values, strict=True)))
+
+    def _by_group(self, composition: Composition, weights: Floats) -> Floats:
+        return sums_by(weights, *self._groups(composition))
+
+    def _number_groups(self, composition: Composition) -> tuple[Ints, int]:
+        codes = self.universe.facts.group.codes[composition.facts]
+        groups, numbers = np.unique(codes, return_inverse=True)
+        return numbers, len(groups)
+
+
+def calculate(index: Capped, inputs: Inputs) -> Calculation:
+    calculation = calculate_constituents(inputs, lambda universe: CappedRules(universe, index))
+    groups = np.asarray(calculation.columns["groups"])
+    too_few = np.isin(groups, [n for n in np.unique(groups) if not index.limits.have_room_for(n)])
+    if too_few.any():
+        days = calculation.days[too_few]
+        inputs.ledger.warn(
+            f"the parent has too few groups ({groups[too_few].min()}) for any weights to meet the "
+            f"limits on {plural(len(days), 'day')} from {days[0]} to {days[-1]}, which are marked "
+            "non-compliant. Add stand-in securities to the parent, or discontinue the index."
+        )
+    return calculation
+
+
+FAMILY = Family(Capped, calculate)

@@ -1,0 +1,108 @@
+"""Adaptive hedge indexes: section 6. A hedged index whose ratios four factors vote on."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from msci_calc.arrays import Array, Days, Floats
+from msci_calc.calendar import as_date, month_end
+from msci_calc.definitions.fields import Currency, by_code, lower
+from msci_calc.definitions.rates import Rate
+from msci_calc.families.calculation import Account, Calculation, Family
+from msci_calc.families.currencies import signals
+from msci_calc.families.currencies.definition import CurrencyDefinition
+from msci_calc.families.currencies.hedged import hedge
+from msci_calc.families.currencies.months import Exclusions, Months
+from msci_calc.families.currencies.signal_history import History
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.weights import Weights
+
+FACTORS = ("value", "momentum", "carry", "volatility")
+
+_RatesByCurrency = Annotated[dict[Currency, Rate], BeforeValidator(by_code)]
+
+
+class AdaptiveHedged(CurrencyDefinition):
+    yields: _RatesByCurrency = Field({}, description="Two-year yields, if not named like eur-2y.")
+    short_rates: _RatesByCurrency = Field({}, description="Short rates, if not named like eur-3m.")
+    short_history_hedges: Annotated[Literal["factor", "currency"], BeforeValidator(lower)] = Field(
+        "factor", description="What too little history hedges: that one factor, or the currency."
+    )
+
+
+def adaptive_ratio(signal: Mapping[str, Floats], short_history_hedges: str) -> Floats:
+    """Section 6.3: the mean of the four factors' hedge ratios."""
+    ratio = np.mean([signals.vote(factor, signal[factor]) for factor in FACTORS], axis=0)
+    too_short = np.isnan([signal[factor] for factor in FACTORS]).any(axis=0)
+    return np.where(too_short & (short_history_hedges == "currency"), 1.0, ratio)
+
+
+def calculate(index: AdaptiveHedged, inputs: Inputs) -> Calculation:
+    def by_vote(months: Months, weights: Weights) -> tuple[Floats, Mapping[str, Array]]:
+        held = (weights.values > 0) & ~Exclusions.of(index, months, weights.items).at_roll
+        held &= np.array(weights.items) != index.currency
+        signal = {factor: np.full(held.shape, np.nan) for factor in FACTORS}
+        for column in np.flatnonzero(held.any(axis=0)):
+            rolls = held[:, column]
+            own = _signals(index, inputs, weights.items[column], months.roll_days[rolls])
+            for factor in FACTORS:
+                signal[factor][rolls, column] = own[factor]
+        reasons = {}
+        for factor, values in signal.items():
+            reasons[f"{factor}_signal"] = values
+            reasons[f"{factor}_vote"] = np.where(held, signals.vote(factor, values), np.nan)
+        return adaptive_ratio(signal, index.short_history_hedges) * held, reasons
+
+    hedged = hedge(index, inputs, 1, by_vote)
+
+    def account(i: int) -> Account:
+        own = hedged.account(i)
+        roll = hedged.rebalances.filter(date=as_date(month_end(hedged.days[i], -1)))
+        votes = [
+            f"{row['item']} hedge_ratio = {row['hedge_ratio']:g}, from the votes (signals) "
+            + ", ".join(_vote_in_words(factor, row) for factor in FACTORS)
+            for row in roll.drop_nulls("value_vote").iter_rows(named=True)
+        ]
+        return replace(own, formulas=[*votes, *own.formulas])
+
+    return replace(hedged, account=account)
+
+
+def _signals(index: AdaptiveHedged, inputs: Inputs, currency: str, rolls: Days) -> dict[str, Floats]:
+    history, pair = History.before(inputs, rolls), (currency, index.currency)
+    spots = history.spots(currency) / history.spots(index.currency)
+    ppp = [history.ppp(code) for code in pair]
+    yields = [history.rates(index.yields.get(code), f"{code}-2y") for code in pair]
+    yield_gap, short_gap = yields[0] - yields[1], np.full(len(history.samples), np.nan)
+    if (falls_back := np.isnan(yield_gap[history.current])).any():
+        used = History.before(inputs, rolls[falls_back])
+        short = [used.rates(index.short_rates.get(code), f"{code}-3m") for code in pair]
+        short_gap[np.isin(history.monthly.dates, used.monthly.dates)] = short[0] - short[1]
+    for code, values in zip(pair, ppp, strict=True):
+        if np.isnan(values).all():
+            inputs.ledger.warn(f"{code} has no PPP, so the value factor has too little history.")
+    if np.isnan(yield_gap).all() and np.isnan(short_gap).all():
+        inputs.ledger.warn(
+            f"{currency} and {index.currency} have neither two-year yields (named like "
+            f"{currency.lower()}-2y) nor short rates ({currency.lower()}-3m) in common, so the "
+            "carry factor has too little history."
+        )
+    monthly = {
+        "value": signals.value_signal(spots, history.samples, ppp[0] / ppp[1]),
+        "momentum": signals.momentum_signal(spots, history.samples),
+        "carry": signals.carry_signal(yield_gap, short_gap),
+        "volatility": signals.volatility_signal(spots, history.samples),
+    }
+    return {factor: values[history.current] for factor, values in monthly.items()}
+
+
+def _vote_in_words(factor: str, row: Mapping[str, float | None]) -> str:
+    signal = row[f"{factor}_signal"]
+    shown = "too little history" if signal is None else f"{signal:+.4g}"
+    return f"{factor} {row[f'{factor}_vote']:g} ({shown})"
+
+
+FAMILY = Family(AdaptiveHedged, calculate)

@@ -1,0 +1,101 @@
+"""Daily hedged indexes: section 3. The parent, plus tom-next forwards sold at each close."""
+
+import numpy as np
+import polars as pl
+
+from msci_calc.arrays import Floats, row_sums, simple_returns
+from msci_calc.calendar import add_weekdays
+from msci_calc.families.calculation import Account, Calculation, Family
+from msci_calc.families.currencies.definition import CurrencyDefinition, HedgeRatio, hedge_ratios
+from msci_calc.families.currencies.forwards import forward_gain
+from msci_calc.families.currencies.rolls import currency_report, return_in_words
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.parents import Parent
+from msci_calc.market.series import Need
+from msci_calc.market.weights import required_weights
+
+
+class DailyHedged(CurrencyDefinition):
+    hedge_ratio: HedgeRatio = 1.0
+
+
+def next_level(level: float, pnl_before: float, equity_growth: float, pnl: float) -> float:
+    """Section 3.3.1: HL(t) = (HL(t-1) - HPnL(t-1)) x EL(t)/EL(t-1) + HPnL(t-1) + HPnL(t)."""
+    return (level - pnl_before) * equity_growth + pnl_before + pnl
+
+
+def daily_hedged_levels(base_value: float, equity: Floats, gain: Floats) -> tuple[Floats, Floats]:
+    """The levels and the hedge P&L, HPnL(t) = HL(t-2) x gain(t). It starts on the second day."""
+    level, pnl, gains = [base_value], [0.0], gain.tolist()
+    for t, growth in enumerate((equity[1:] / equity[:-1]).tolist(), start=1):
+        pnl.append(level[t - 2] * gains[t - 2] if t > 1 else 0.0)
+        level.append(next_level(level[t - 1], pnl[t - 1], growth, pnl[t]))
+    return np.array(level, dtype=float), np.array(pnl)
+
+
+def calculate(index: DailyHedged, inputs: Inputs) -> Calculation:
+    parent, fx = Parent.find(inputs), index.fx(inputs)
+    days = parent.every_weekday()
+    equity = parent.closes(Need.for_returns(days))
+
+    # A forward is sized on t-2, sold on t-1 and settled on t. These have a row for each t-1.
+    sold_on, settled_on = days[1:], add_weekdays(days[1:], 1)
+    sized, sold = Need(days[:-1], sold_on, settled_on), Need(sold_on, sold_on, settled_on)
+    weights = required_weights(inputs, has_levels=True).read(sized, sold_on).by_currency()
+    currencies = weights.items
+    ratio = hedge_ratios(inputs, index.hedge_ratio, currencies)
+    ratio = np.where(index.excluded(currencies, settled_on), 0.0, ratio)
+    hedged = weights.values * ratio
+    held = hedged > 0
+    sold_at = fx.table_per_home(currencies, sold, held, "forward_tn")
+    spot = fx.table_per_home(currencies, sized, held)
+    settled_at = fx.table_per_home(currencies, Need.on(days[2:]), held[:-1])
+    gains = np.where(held[:-1], forward_gain(hedged[:-1], spot[:-1], sold_at[:-1], settled_at), 0.0)
+
+    gain = row_sums(gains)
+    level, pnl = daily_hedged_levels(index.base_value, equity, gain)
+
+    def account(i: int) -> Account:
+        formulas = [
+            "level = (level(t-1) - HPnL(t-1)) x parent / parent(t-1) + HPnL(t-1) + HPnL",
+            f"      = ({level[i - 1]:.12g} - {pnl[i - 1]:.10g}) x {equity[i]:.10g} / "
+            f"{equity[i - 1]:.10g} + {pnl[i - 1]:.10g} + {pnl[i]:.10g}",
+            return_in_words(level, i),
+        ]
+        why = "Rebalanced: new tom-next forwards are sold at every close."
+        if i == 1:
+            return Account(["HPnL = 0 on the first day after the base date", *formulas], why)
+        own = [
+            "HPnL = level(t-2) x sum of weight x hedge_ratio x spot x (1/sold_at - 1/settled_at)",
+            f"     = {level[i - 2]:.12g} x {gain[i - 2]:.10g} = {pnl[i]:.10g}",
+        ]
+        terms = {"weight": weights.values, "hedge_ratio": ratio, "spot": spot, "sold_at": sold_at}
+        terms |= {"settled_at": settled_at, "gain": gains}
+        details = pl.DataFrame(
+            {"currency": currencies, "weight_date": weights.dated[i - 2].item()}
+            | {name: values[i - 2] for name, values in terms.items()}
+        )
+        return Account([*own, *formulas], why, details.filter(held[i - 2]))
+
+    before = np.vstack((np.zeros(len(currencies)), hedged))[:-1]
+    parent_return = simple_returns(equity)
+    columns = {
+        "parent_level": equity,
+        "parent_return": parent_return,
+        "hedged_weight": row_sums(before),
+        "hedge_pnl": pnl[1:],
+        "equity_term": (1 - pnl[:-1] / level[:-1]) * parent_return,
+        "hedge_term": pnl[1:] / level[:-1],
+    }
+    terms = {
+        "hedge_ratio": ratio,
+        "notional": np.where(held, level[:-1, np.newaxis] * hedged * spot, 0.0),
+        "spot": spot,
+        "forward": sold_at,
+        "maturity": settled_on[:, np.newaxis],
+    }
+    report = currency_report(sold_on, weights, before, hedged, index.currency, terms)
+    return Calculation(days, level, simple_returns(level), dict(columns), report, account)
+
+
+FAMILY = Family(DailyHedged, calculate)

@@ -1,0 +1,77 @@
+"""The keys that the currency families share."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from msci_calc.arrays import Bools, Days, Floats
+from msci_calc.calendar import as_day
+from msci_calc.definitions.base import Definition
+from msci_calc.definitions.fields import Currency, Date, Model, Name, as_list, by_code
+from msci_calc.market.fx import Fx
+from msci_calc.market.inputs import Inputs
+
+Ratio = Annotated[float, Field(ge=0, le=5)]
+HedgeRatio = Annotated[
+    Annotated[Ratio, Tag("<number>")]
+    | Annotated[dict[Currency, Ratio], BeforeValidator(by_code), Tag("<map>")],
+    Discriminator(lambda value: "<map>" if isinstance(value, dict) else "<number>"),
+    Field(description="The fraction hedged: a number, or a map by currency in which others stay 1."),
+]
+
+
+class Exclusion(Model):
+    """Section 1.1.4: a currency that is left out for a time."""
+
+    currency: Currency
+    start: Date | None = Field(None, alias="from", description="The first index day without it.")
+    end: Date | None = Field(None, alias="to", description="The last index day without it.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.end < self.start:
+            raise ValueError("'to' is before 'from'. Swap them")
+        return self
+
+
+def _form(value: Any) -> str:
+    return "<dated>" if isinstance(value, dict | Exclusion) else "<code>"
+
+
+_Excluded = Annotated[
+    Annotated[Currency, Tag("<code>")] | Annotated[Exclusion, Tag("<dated>")], Discriminator(_form)
+]
+
+
+class CurrencyDefinition(Definition):
+    exclude_currencies: Annotated[tuple[_Excluded, ...], BeforeValidator(as_list)] = Field(
+        (), description="Currencies that are left out: codes, or {currency, from, to}."
+    )
+    weights_from: Name | None = Field(
+        None, description="The index whose currency weights are used, if not the parent."
+    )
+
+    def excluded(self, currencies: Sequence[str], days: Days) -> Bools:
+        """For each day and currency, whether that day's calculation leaves the currency out."""
+        excluded = np.zeros((len(days), len(currencies)), dtype=bool)
+        for entry in self.exclude_currencies:
+            rule = Exclusion(currency=entry) if isinstance(entry, str) else entry
+            if rule.currency in currencies:
+                start, end = as_day(rule.start or "1900-01-01"), as_day(rule.end or "2200-01-01")
+                excluded[(start <= days) & (days <= end), currencies.index(rule.currency)] = True
+        return excluded
+
+    def fx(self, inputs: Inputs) -> Fx:
+        advice = f", or list it under 'exclude_currencies' in {self.source}"
+        return Fx(inputs, self.currency, advice)
+
+
+def hedge_ratios(inputs: Inputs, ratio: float | dict[str, float], currencies: list[str]) -> Floats:
+    """The ratio for each currency. The home currency is never hedged."""
+    given = ratio if isinstance(ratio, dict) else dict.fromkeys(currencies, ratio)
+    for currency in sorted(given.keys() - set(currencies)):
+        inputs.ledger.warn(f"hedge_ratio names {currency}, which the parent does not hold.")
+    home = inputs.index.currency
+    return np.array([0.0 if c == home else given.get(c, 1.0) for c in currencies], dtype=float)

@@ -1,0 +1,133 @@
+"""One-month forwards: sold at each roll, and marked to market on each day."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from msci_calc.arrays import Array, Bools, Floats, Ints, row_sums
+from msci_calc.calendar import days_in_month
+from msci_calc.families.currencies.definition import CurrencyDefinition
+from msci_calc.families.currencies.months import Exclusions, Months, at_last_marks
+from msci_calc.families.currencies.rolls import roll_report
+from msci_calc.market.fx import Fx
+from msci_calc.market.series import Need
+from msci_calc.market.weights import Weights
+
+WEEK = 7
+
+# Quotes of a tenor, for the days and currencies that need them.
+Quotes = Callable[[str, Bools], Floats]
+Interpolation = Callable[[Quotes, Ints, Ints], Floats]
+
+
+def from_one_month(quotes: Quotes, odd_days: Ints, month_days: Ints) -> Floats:
+    """Section 2.6.1: spot, plus the one-month premium pro rata for the days left."""
+    spot, one_month = quotes("spot", odd_days >= 0), quotes("forward_1m", odd_days > 0)
+    return np.where(odd_days > 0, spot + (one_month - spot) * odd_days / month_days, spot)
+
+
+def from_one_week(quotes: Quotes, odd_days: Ints, month_days: Ints) -> Floats:
+    """Section 4.6.1: between the one-week and one-month forwards, or spot in the last week."""
+    spot, one_week = quotes("spot", odd_days <= WEEK), quotes("forward_1w", odd_days > 0)
+    one_month = quotes("forward_1m", odd_days > WEEK)
+    beyond_a_week = one_week + (one_month - one_week) * (odd_days - WEEK) / (month_days - WEEK)
+    within_a_week = spot + (one_week - spot) * odd_days / WEEK
+    return np.select([odd_days > WEEK, odd_days > 0], [beyond_a_week, within_a_week], spot)
+
+
+def forward_gain(weight: Floats, spot: Floats, sold_at: Floats, marked_at: Floats) -> Floats:
+    """Sections 2.4.1, 3.3.1 and 4.4: Weight x FXRate x (1/FFRate - 1/FFRate now).
+
+    Rates are foreign units per home unit, and the gain is a fraction of the level.
+    """
+    return weight * spot * (1 / sold_at - 1 / marked_at)
+
+
+@dataclass(frozen=True)
+class Forwards:
+    """A column for each currency. `marks` and `gains` have a row per day, the rest one per roll."""
+
+    months: Months
+    home: str
+    weights: Weights
+    exclusions: Exclusions
+    ratio: Floats
+    spot: Floats
+    sold_at: Floats
+    marks: Floats
+    gains: Floats
+
+    @classmethod
+    def sell(
+        cls,
+        index: CurrencyDefinition,
+        fx: Fx,
+        months: Months,
+        weights: Weights,
+        ratio: Floats,
+        notional_lag: int,
+        interpolate: Interpolation,
+    ) -> "Forwards":
+        currencies, month = weights.items, months.month
+        exclusions = Exclusions.of(index, months, currencies)
+        ratio = np.where(exclusions.at_roll, 0.0, ratio)
+        hedged = weights.values * ratio
+        held = hedged > 0
+        spot = fx.table_per_home(currencies, months.at_rolls(notional_lag), held)
+        sold_at = fx.table_per_home(currencies, months.at_rolls(), held, "forward_1m")
+        is_open, daily = held[month] & ~exclusions.since_roll, Need.on(months.days[1:])
+
+        def quotes(tenor: str, wanted: Bools) -> Floats:
+            return fx.table_per_home(currencies, daily, is_open & wanted, tenor)
+
+        month_days = days_in_month(months.days[1:])
+        marks = interpolate(quotes, months.odd_days[:, np.newaxis], month_days[:, np.newaxis])
+        marks = at_last_marks(marks, is_open, held[month])
+        gains = forward_gain(hedged[month], spot[month], sold_at[month], marks)
+        gains = np.where(held[month], gains, 0.0)
+        return cls(months, fx.home, weights, exclusions, ratio, spot, sold_at, marks, gains)
+
+    @property
+    def gain(self) -> Floats:
+        """Each day's gain on all forwards since the roll, as a fraction of the level hedged."""
+        return row_sums(self.gains)
+
+    @property
+    def hedged(self) -> Floats:
+        return self.weights.values * self.ratio
+
+    def hedged_by_day(self) -> Floats:
+        """The fraction of the parent that is hedged during each day after the base date."""
+        return row_sums(self.hedged[self.months.month] * ~self.exclusions.since_roll)
+
+    def report(self, level_hedged: Floats, **terms: Array) -> pl.DataFrame:
+        """What a desk would trade at each roll. The notional is in the foreign currency."""
+        notional = level_hedged[:, np.newaxis] * self.hedged * self.spot
+        own = {
+            "hedge_ratio": self.ratio,
+            "notional": np.where(self.hedged > 0, notional, 0.0),
+            "spot": self.spot,
+            "forward": self.sold_at,
+            "maturity": self.months.maturities[:, np.newaxis],
+        }
+        return roll_report(
+            self.months, self.weights, self.hedged, self.exclusions, self.home, own | terms
+        )
+
+    def details(self, i: int) -> pl.DataFrame:
+        """The forwards that are open on `days[i]`."""
+        roll = self.months.month[i - 1]
+        return pl.DataFrame(
+            {
+                "currency": self.weights.items,
+                "weight": self.weights.values[roll],
+                "weight_date": self.weights.dated[roll].item(),
+                "hedge_ratio": self.ratio[roll],
+                "spot": self.spot[roll],
+                "sold_at": self.sold_at[roll],
+                "marked_at": self.marks[i - 1],
+                "gain": self.gains[i - 1],
+            }
+        ).filter(self.hedged[roll] > 0)

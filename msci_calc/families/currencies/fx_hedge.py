@@ -1,0 +1,74 @@
+"""FX hedge indexes: section 4. The forwards alone, without the parent's equity return."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from msci_calc.arrays import Floats, Ints, simple_returns
+from msci_calc.calendar import DAYS_A_YEAR
+from msci_calc.definitions.fields import lower
+from msci_calc.definitions.rates import Rate
+from msci_calc.families.calculation import Account, Calculation, Family
+from msci_calc.families.currencies.definition import CurrencyDefinition, hedge_ratios
+from msci_calc.families.currencies.forwards import Forwards, from_one_month, from_one_week
+from msci_calc.families.currencies.months import Months, check_starts_on_month_end
+from msci_calc.families.currencies.rolls import return_in_words, roll_in_words
+from msci_calc.geography.countries import major_currency
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.rates import rate_pct
+from msci_calc.market.series import Need
+from msci_calc.market.weights import required_weights
+
+
+class FxHedge(CurrencyDefinition):
+    rate: Rate = Field(description="The home currency's one-month rate, for discounting.")
+    interpolation: Annotated[Literal["one_week", "one_month"], BeforeValidator(lower)] = Field(
+        "one_week", description="'one_month' marks forwards without one-week quotes."
+    )
+
+
+def discount_factor(rate: Floats, odd_days: Ints) -> Floats:
+    """Section 4.4: DF(t) = 1 / (1 + d/360 x rate(t)), for the d days left to the month end."""
+    return np.where(odd_days > 0, 1 / (1 + odd_days / DAYS_A_YEAR * rate), 1.0)
+
+
+def calculate(index: FxHedge, inputs: Inputs) -> Calculation:
+    check_starts_on_month_end(inputs)
+    fx, source = index.fx(inputs), required_weights(inputs, has_levels=False)
+    months = Months.of(fx.every_weekday(major_currency(code)[0] for _, code in source.pairs))
+    weights = source.read(months.at_rolls(1), months.roll_days).by_currency()
+    interpolate = from_one_week if index.interpolation == "one_week" else from_one_month
+    ratio = hedge_ratios(inputs, 1.0, weights.items)
+    forwards = Forwards.sell(index, fx, months, weights, ratio, 1, interpolate)
+
+    odd_days, gain = months.odd_days, forwards.gain
+    rate = np.full(len(odd_days), np.nan)
+    rate[odd_days > 0] = rate_pct(inputs, index.rate, Need.on(months.days[1:][odd_days > 0]))
+    discount = discount_factor(rate / 100, odd_days)
+    impact = gain * discount
+    level = months.chained(index.base_value, 1 + impact)
+
+    def account(i: int) -> Account:
+        j, roll = i - 1, months.rolls[months.month[i - 1]]
+        factor = f"1 / (1 + {odd_days[j]}/360 x {rate[j]:.10g}%) = " if odd_days[j] else ""
+        formulas = [
+            f"DF = {factor}{discount[j]:.10g}",
+            "level = level(M-1) x (1 + DF x sum of weight x spot x (1/sold_at - 1/marked_at))",
+            f"      = {level[roll]:.12g} x (1 + {discount[j]:.10g} x {gain[j]:.10g})",
+            return_in_words(level, i),
+        ]
+        return Account(formulas, roll_in_words(months, i), forwards.details(i))
+
+    columns = {
+        "hedged_weight": forwards.hedged_by_day(),
+        "rate_pct": rate,
+        "discount_factor": discount,
+        "hedge_impact": impact,
+        "hedge_term": months.daily_term(impact, level),
+    }
+    report = forwards.report(level[months.rolls])
+    return Calculation(months.days, level, simple_returns(level), dict(columns), report, account)
+
+
+FAMILY = Family(FxHedge, calculate)

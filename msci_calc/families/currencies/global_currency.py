@@ -1,0 +1,136 @@
+"""Global currency indexes: section 5. Deposits in the currencies of the parent's countries.
+
+Unlike the other families, the formulas here take home units per foreign unit.
+"""
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from msci_calc.arrays import Days, Floats, Ints, row_sums, simple_returns, sums_by
+from msci_calc.calendar import DAYS_A_YEAR, Day, add_weekdays, as_date, days_between
+from msci_calc.definitions.fields import LATEST
+from msci_calc.definitions.rates import Rate
+from msci_calc.errors import DataError, DefinitionError
+from msci_calc.families.calculation import Account, Calculation, Family
+from msci_calc.families.currencies.definition import CurrencyDefinition
+from msci_calc.families.currencies.months import (
+    Exclusions,
+    Months,
+    at_last_marks,
+    check_starts_on_month_end,
+)
+from msci_calc.families.currencies.rolls import return_in_words, roll_in_words, roll_report
+from msci_calc.market.country_facts import CountryFacts
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.rates import rate_pct
+from msci_calc.market.series import Need
+from msci_calc.market.weights import Weights, required_weights
+
+
+class GlobalCurrency(CurrencyDefinition):
+    rate: Rate = Field(description="The home currency's one-month rate.")
+
+
+def implied_rate(spot: Floats, forward: Floats, home_rate: Floats, period: Ints) -> Floats:
+    """Section 5.4.2: R = (S/F x (1 + home rate x D/360) - 1) x 360/D, D days to the next roll."""
+    return (spot / forward * (1 + home_rate * period / DAYS_A_YEAR) - 1) * DAYS_A_YEAR / period
+
+
+def deposit_growth(spot_growth: Floats, rate: Floats, elapsed: Ints) -> Floats:
+    """Section 5.4.1: S(t)/S(M-1) x (1 + R x t/360), t days after the roll."""
+    return spot_growth * (1 + rate * elapsed / DAYS_A_YEAR)
+
+
+def calculate(index: GlobalCurrency, inputs: Inputs) -> Calculation:
+    check_starts_on_month_end(inputs)
+    fx, source = index.fx(inputs), required_weights(inputs, has_levels=False)
+    facts, countries = CountryFacts.of(inputs.market), sorted({pair[0] for pair in source.pairs})
+    ever = (facts.currency(c, day) for c in countries for day in (index.base_date, LATEST))
+    months = Months.of(fx.every_weekday(filter(None, ever)))
+    month, rolls, at_rolls = months.month, months.roll_days, months.at_rolls()
+    weights = _by_own_currency(inputs, source.read(months.at_rolls(1), rolls).by_country(), rolls)
+    currencies = weights.items
+    exclusions = Exclusions.of(index, months, currencies)
+    weight = _rescaled(index, np.where(exclusions.at_roll, 0.0, weights.values), rolls)
+
+    held = weight > 0
+    spot = 1 / fx.table_per_home(currencies, at_rolls, held)
+    forward = 1 / fx.table_per_home(currencies, at_rolls, held, "forward_1m")
+    home_rate = rate_pct(inputs, index.rate, at_rolls, serves=add_weekdays(rolls, 1))[:, np.newaxis]
+    period = days_between(rolls, months.maturities)[:, np.newaxis]
+    rate = implied_rate(spot, forward, home_rate / 100, period)
+
+    is_open = held[month] & ~exclusions.since_roll
+    spot_now = 1 / fx.table_per_home(currencies, Need.on(months.days[1:]), is_open)
+    elapsed = days_between(rolls[month], months.days[1:])[:, np.newaxis]
+    spot_growth = at_last_marks(spot_now / spot[month], is_open, held[month])
+    growth = at_last_marks(deposit_growth(spot_growth, rate[month], elapsed), is_open, held[month])
+    total, from_spots = row_sums(weight[month] * growth), row_sums(weight[month] * spot_growth)
+    level = months.chained(index.base_value, total)
+
+    def account(i: int) -> Account:
+        j, roll = i - 1, month[i - 1]
+        formulas = [
+            f"implied rate = (spot/forward x (1 + {home_rate[roll, 0]:.10g}% x "
+            f"{period[roll, 0]}/360) - 1) x 360/{period[roll, 0]}, in home units per foreign unit",
+            f"growth = spot_now/spot x (1 + implied rate x {elapsed[j, 0]}/360)",
+            "level = level(M-1) x sum of weight x growth",
+            f"      = {level[months.rolls[roll]]:.12g} x {total[j]:.12g}",
+            return_in_words(level, i),
+        ]
+        details = {"currency": currencies, "weight": weight[roll], "spot": spot[roll]}
+        details |= {"forward": forward[roll], "implied_rate_pct": 100 * rate[roll]}
+        details |= {"spot_now": spot_now[j], "growth": growth[j]}
+        frame = pl.DataFrame(details, nan_to_null=True).filter(held[roll])
+        return Account(formulas, roll_in_words(months, i), frame)
+
+    columns = {
+        "rate_pct": home_rate[month, 0],
+        "spot_term": months.daily_term(from_spots - 1, level),
+        "interest_term": months.daily_term(total - from_spots, level),
+    }
+    terms = {
+        "notional": np.where(held, level[months.rolls, np.newaxis] * weight / spot, 0.0),
+        "spot": spot,
+        "forward": forward,
+        "maturity": months.maturities[:, np.newaxis],
+        "implied_rate_pct": 100 * rate,
+    }
+    report = roll_report(months, weights, weight, exclusions, None, terms)
+    return Calculation(months.days, level, simple_returns(level), dict(columns), report, account)
+
+
+def _by_own_currency(inputs: Inputs, countries: Weights, rolls: Days) -> Weights:
+    """Section 5.2.3: each country's weight goes to its own currency."""
+    roll, country = np.nonzero(countries.values)
+    own = [_own(inputs, countries.items[c], rolls[r]) for r, c in zip(roll, country, strict=True)]
+    inputs.ledger.record("countries' own currencies", rolls[roll], np.array(own, dtype="S3"))
+    items, column = np.unique(own, return_inverse=True)
+    slots, count = roll * len(items) + column, len(rolls) * len(items)
+    values = sums_by(countries.values[roll, country], slots, count).reshape(len(rolls), -1)
+    return Weights(items.tolist(), values, countries.dated)
+
+
+def _own(inputs: Inputs, country: str, day: Day) -> str:
+    currency = CountryFacts.of(inputs.market).currency(country, as_date(day))
+    if currency is None:
+        raise DataError(
+            f"the own currency of {country} on {day} is not known. Add it to "
+            f"{inputs.market.table('countries').location}.",
+            as_date(day),
+        )
+    return currency
+
+
+def _rescaled(index: GlobalCurrency, weights: Floats, rolls: Days) -> Floats:
+    sums = row_sums(weights)
+    if not sums.all():
+        raise DefinitionError(
+            f"every currency is excluded on {rolls[sums.argmin()]}. "
+            f"Shorten 'exclude_currencies' in {index.source}."
+        )
+    return weights / sums[:, np.newaxis]
+
+
+FAMILY = Family(GlobalCurrency, calculate)

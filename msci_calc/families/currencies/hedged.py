@@ -1,0 +1,98 @@
+"""Hedged indexes: section 2. The parent, plus one-month forwards on its currencies."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from pydantic import Field
+
+from msci_calc.arrays import Array, Floats, simple_returns
+from msci_calc.families.calculation import Account, Calculation, Family
+from msci_calc.families.currencies.definition import CurrencyDefinition, HedgeRatio, hedge_ratios
+from msci_calc.families.currencies.forwards import Forwards, from_one_month
+from msci_calc.families.currencies.months import Months, check_starts_on_month_end
+from msci_calc.families.currencies.rolls import return_in_words, roll_in_words
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.parents import Parent
+from msci_calc.market.series import Need
+from msci_calc.market.weights import Weights, required_weights
+
+# Gives the hedge ratio for each roll and currency, and any columns for the report that explain it.
+RatioRule = Callable[[Months, Weights], tuple[Floats, Mapping[str, Array]]]
+
+
+class Hedged(CurrencyDefinition):
+    hedge_ratio: HedgeRatio = 1.0
+    notional_lag: int = Field(
+        1, ge=0, le=1, description="1 fixes notionals on M-2; 0 on M-1, as before November 2009."
+    )
+
+
+def hedged_levels(
+    base_value: float, months: Months, equity: Floats, gain: Floats, notional_lag: int
+) -> tuple[Floats, Floats]:
+    """Section 2.4.1: level(t) = level(M-1) x (equity(t)/equity(M-1) + NAF x gain(t)).
+
+    Returns the levels and each roll's NAF, which is level(M-2)/level(M-1), or 1 at the base date.
+    """
+    level, factors = np.full(len(months.days), base_value, dtype=float), np.ones(len(months.rolls))
+    ends = [*months.rolls[1:], len(level) - 1]
+    for number, (roll, end) in enumerate(zip(months.rolls, ends, strict=True)):
+        if number:
+            factors[number] = level[roll - notional_lag] / level[roll]
+        impact = factors[number] * gain[roll:end]
+        level[roll + 1 : end + 1] = level[roll] * (equity[roll + 1 : end + 1] / equity[roll] + impact)
+    return level, factors
+
+
+def hedge(index: CurrencyDefinition, inputs: Inputs, lag: int, rule: RatioRule) -> Calculation:
+    """A hedged index whose ratios come from `rule`."""
+    check_starts_on_month_end(inputs)
+    parent = Parent.find(inputs)
+    months = Months.of(parent.every_weekday())
+    days, month = months.days, months.month
+    last_use = days.copy()
+    last_use[months.rolls] = months.maturities
+    equity = parent.closes(Need(days, days, last_use))
+    source = required_weights(inputs, has_levels=True)
+    weights = source.read(months.at_rolls(lag), months.roll_days).by_currency()
+    ratio, reasons = rule(months, weights)
+    forwards = Forwards.sell(index, index.fx(inputs), months, weights, ratio, lag, from_one_month)
+
+    gain = forwards.gain
+    level, factors = hedged_levels(index.base_value, months, equity, gain, lag)
+    impact, equity_to_date = factors[month] * gain, equity[1:] / equity[months.rolls[month]] - 1
+
+    def account(i: int) -> Account:
+        roll, factor = months.rolls[month[i - 1]], factors[month[i - 1]]
+        formulas = [
+            "HI = NAF x sum of weight x hedge_ratio x spot x (1/sold_at - 1/marked_at)",
+            f"   = {factor:.10g} x {gain[i - 1]:.10g} = {impact[i - 1]:.10g}, with "
+            f"{months.odd_days[i - 1]} odd days",
+            "level = level(M-1) x (parent / parent(M-1) + HI)",
+            f"      = {level[roll]:.12g} x ({equity[i]:.10g} / {equity[roll]:.10g} + "
+            f"{impact[i - 1]:.10g})",
+            return_in_words(level, i),
+        ]
+        return Account(formulas, roll_in_words(months, i), forwards.details(i))
+
+    columns = {
+        "parent_level": equity,
+        "parent_return": simple_returns(equity),
+        "hedged_weight": forwards.hedged_by_day(),
+        "notional_adjustment": factors[month],
+        "hedge_impact": impact,
+        "equity_term": months.daily_term(equity_to_date, level),
+        "hedge_term": months.daily_term(impact, level),
+    }
+    report = forwards.report(level[months.rolls] * factors, **reasons)
+    return Calculation(days, level, simple_returns(level), dict(columns), report, account)
+
+
+def calculate(index: Hedged, inputs: Inputs) -> Calculation:
+    def fixed(months: Months, weights: Weights) -> tuple[Floats, Mapping[str, Array]]:
+        return hedge_ratios(inputs, index.hedge_ratio, weights.items), {}
+
+    return hedge(index, inputs, index.notional_lag, fixed)
+
+
+FAMILY = Family(Hedged, calculate)

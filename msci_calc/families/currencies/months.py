@@ -1,0 +1,101 @@
+"""The monthly roll: its calendar, and what stays open from one roll to the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msci_calc.arrays import Bools, Days, Floats, Ints
+from msci_calc.calendar import add_weekdays, days_between, month_end
+from msci_calc.families.currencies.definition import CurrencyDefinition
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.series import Need
+
+
+@dataclass(frozen=True)
+class Months:
+    """`rolls` are the positions of the month ends (M-1) among `days`, the base date first.
+
+    `month` gives, for each day after the base date, the number of the roll that it follows.
+    """
+
+    days: Days
+    rolls: Ints
+    month: Ints
+
+    @classmethod
+    def of(cls, days: Days) -> "Months":
+        rolls = np.flatnonzero(days == month_end(days))
+        return cls(days, rolls, np.searchsorted(rolls, np.arange(1, len(days))) - 1)
+
+    @property
+    def roll_days(self) -> Days:
+        return self.days[self.rolls]
+
+    @property
+    def maturities(self) -> Days:
+        """The month end after each roll. It is the calendar's, wherever the data stops."""
+        return month_end(self.roll_days, 1)
+
+    @property
+    def odd_days(self) -> Ints:
+        """For each day after the base date, the calendar days left to its month end."""
+        return days_between(self.days[1:], self.maturities[self.month])
+
+    def at_rolls(self, lag: int = 0) -> Need:
+        """A value for each roll, as of `lag` weekdays before it, that serves the whole month."""
+        return Need(add_weekdays(self.roll_days, -lag), self.roll_days, self.maturities)
+
+    def chained(self, base_value: float, growth: Floats) -> Floats:
+        """Levels from each day's growth since the roll before it."""
+        at_rolls = np.cumprod(np.concatenate(([base_value], growth[self.rolls[1:] - 1])))
+        return np.concatenate(([base_value], at_rolls[self.month] * growth))
+
+    def daily_term(self, to_date: Floats, level: Floats) -> Floats:
+        """A part of the month-to-date return, as that part of each day's own return."""
+        before = np.concatenate(([0.0], to_date))[:-1]
+        before[self.rolls[self.rolls < len(before)]] = 0.0
+        return (to_date - before) * level[self.rolls[self.month]] / level[:-1]
+
+
+def check_starts_on_month_end(inputs: Inputs) -> None:
+    base = inputs.base
+    if base != month_end(base):
+        before = month_end(base, 0 if month_end(base) < base else -1)
+        raise inputs.bad_base_date(
+            "is not a month end (the month's last weekday), on which this family must start",
+            f"Use {before} or {month_end(before, 1)}",
+        )
+
+
+@dataclass(frozen=True)
+class Exclusions:
+    """Section 1.1.4, with a column for each currency.
+
+    `at_roll` says what a roll leaves out. `since_roll` says what has been left out on or before a
+    day of the month: such a position was closed at its last mark. It has a row for each day after
+    the base date, and `next_day` is its row for the day after the last.
+    """
+
+    at_roll: Bools
+    since_roll: Bools
+    next_day: Bools
+
+    @classmethod
+    def of(cls, index: CurrencyDefinition, months: Months, currencies: list[str]) -> "Exclusions":
+        excluded = index.excluded(currencies, add_weekdays(months.days, 1))
+        parts = np.split(excluded, months.rolls[1:])
+        since_roll = np.concatenate([np.logical_or.accumulate(part) for part in parts])
+        return cls(excluded[months.rolls], since_roll[:-1], since_roll[-1])
+
+    def closings(self, months: Months, held: Bools) -> tuple[Ints, Ints, Ints]:
+        """The day's position, the roll and the currency of each position closed in mid-month."""
+        after = np.vstack((self.since_roll, self.next_day))[1:]
+        day, currency = np.nonzero(after & ~self.since_roll & held[months.month])
+        mid_month = ~np.isin(day + 1, months.rolls)
+        return day[mid_month] + 1, months.month[day[mid_month]], currency[mid_month]
+
+
+def at_last_marks(values: Floats, is_open: Bools, held: Bools) -> Floats:
+    """Daily values of positions: one that was closed keeps its last, and one not held is zero."""
+    last_open = np.maximum.accumulate(np.arange(len(values))[:, np.newaxis] * is_open)
+    return np.where(held, np.take_along_axis(values, last_open, axis=0), 0.0)

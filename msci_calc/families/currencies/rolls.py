@@ -1,0 +1,77 @@
+"""The rebalance report of the currency families, and its days in words."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from msci_calc.arrays import Array, Days, Floats
+from msci_calc.families.calculation import first_then, labels, rebalance_report
+from msci_calc.families.currencies.months import Exclusions, Months
+from msci_calc.market.weights import Weights
+
+
+def currency_report(
+    dates: Days,
+    weights: Weights,
+    before: Floats,
+    after: Floats,
+    unlisted: str | None,
+    terms: Mapping[str, Array],
+) -> pl.DataFrame:
+    """A row for each date and each currency that the parent has or the index had.
+
+    Each of `terms` has a row per date, and one column or a column per currency.
+    """
+    listed = ((weights.values > 0) | (before > 0)) & (np.array(weights.items) != unlisted)
+    row, column = np.nonzero(listed)
+    return rebalance_report(
+        dates[row],
+        first_then("base", "roll", row),
+        labels(weights.items, column),
+        before[listed],
+        after[listed],
+        parent_weight=weights.values[listed],
+        weight_date=weights.dated[row],
+        **{name: np.broadcast_to(values, listed.shape)[listed] for name, values in terms.items()},
+    )
+
+
+def roll_report(
+    months: Months,
+    weights: Weights,
+    held: Floats,
+    exclusions: Exclusions,
+    unlisted: str | None,
+    terms: Mapping[str, Array],
+) -> pl.DataFrame:
+    """The monthly rolls, and an `event` for each position that an exclusion closes between them."""
+    day, roll, currency = exclusions.closings(months, held > 0)
+    maturing = held.copy()
+    maturing[roll, currency] = 0.0
+    before = np.vstack((np.zeros(held.shape[1]), maturing[:-1]))
+    rolls = currency_report(months.roll_days, weights, before, held, unlisted, terms)
+    if not len(day):
+        return rolls
+    closings = rebalance_report(
+        months.days[day],
+        labels(["event"], np.zeros(len(day))),
+        labels(weights.items, currency),
+        held[roll, currency],
+        np.zeros(len(day)),
+    )
+    return pl.concat([rolls, closings], how="diagonal").sort("date", "item")
+
+
+def roll_in_words(months: Months, i: int) -> str:
+    roll = months.month[i - 1]
+    if months.days[i] == months.maturities[roll]:
+        return "Rebalanced: it is the month's last weekday, so the positions roll at this close."
+    return (
+        f"Not rebalanced: the positions of {months.roll_days[roll]} stay as they are until the "
+        f"month end, {months.maturities[roll]}."
+    )
+
+
+def return_in_words(level: Floats, i: int) -> str:
+    return f"return = {level[i]:.12g} / {level[i - 1]:.12g} - 1"

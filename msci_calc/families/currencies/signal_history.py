@@ -1,0 +1,69 @@
+"""The history that one currency's adaptive signals look back on. Missing values are NaN."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msci_calc.arrays import Days, Floats, Ints
+from msci_calc.calendar import add_weekdays, month_end, weekdays
+from msci_calc.definitions.rates import RateStep, Steps, expand
+from msci_calc.families.currencies.signals import VALUE_DAYS, Z_SCORE_MONTHS
+from msci_calc.market.fx import USD, Fx
+from msci_calc.market.fx_checks import check_spots
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.rates import rate_series, step_numbers
+from msci_calc.market.series import Need, Series
+
+
+@dataclass(frozen=True)
+class History:
+    """`daily` wants each weekday, and `monthly` each month's M-2, at `samples` among them.
+
+    `current` gives the sample that belongs to each roll.
+    """
+
+    inputs: Inputs
+    daily: Need
+    monthly: Need
+    samples: Ints
+    current: Ints
+
+    @classmethod
+    def before(cls, inputs: Inputs, rolls: Days) -> "History":
+        first, last = rolls[[0, -1]].astype("datetime64[M]")
+        months = np.arange(first - np.timedelta64(Z_SCORE_MONTHS - 1, "M"), last + 1)
+        ends = month_end(months.astype("datetime64[D]"))
+        sampled = add_weekdays(ends, -1)
+        days = weekdays(add_weekdays(sampled[0], 1 - VALUE_DAYS), sampled[-1])
+        first_use = rolls[np.searchsorted(rolls, days, side="right")]
+        daily, samples = Need(days, first_use, first_use), np.searchsorted(days, sampled)
+        return cls(inputs, daily, daily[samples], samples, np.searchsorted(ends, rolls))
+
+    def spots(self, currency: str) -> Floats:
+        """Units per USD on each weekday."""
+        if currency == USD:
+            return np.ones(len(self.daily))
+        series = Fx(self.inputs, USD).spots(currency)
+        values = self.inputs.look_back(series, self.daily)
+        if len(series):
+            check_spots(series, self.daily[~np.isnan(values)])
+        return values
+
+    def ppp(self, currency: str) -> Floats:
+        """Units per USD, as known on each M-2."""
+        if currency == USD:
+            return np.ones(len(self.monthly))
+        series = self.inputs.market.series(f"{currency} PPP", "ppp", "ppp", currency=currency)
+        return self.inputs.look_back(series, self.monthly, expires=False)
+
+    def rates(self, given: Steps | None, name: str) -> Floats:
+        """The rate in percent on each M-2: the one `given`, else the rate or splice of this name."""
+        steps = given or expand((RateStep(name=name),), self.inputs.market.splices)
+        in_force = step_numbers(steps, self.monthly.dates)
+        values = np.full(len(self.monthly), np.nan)
+        for number, step in enumerate(steps):
+            uses, own = in_force == number, rate_series(self.inputs, step)
+            dates = own.dates[step.lag :]
+            lagged = Series(own.label, own.home, dates, own.values[: len(dates)], own.warnings)
+            values[uses] = self.inputs.look_back(lagged, self.monthly[uses]) + step.spread_bp / 100
+        return values

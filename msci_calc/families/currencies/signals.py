@@ -1,0 +1,64 @@
+"""The four factors of section 6.3. Rates are foreign units per home unit.
+
+Each signal is NaN where there is too little history for it.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from msci_calc.arrays import EPSILON, Floats, Ints, row_sums, trailing_sums
+
+Z_SCORE_MONTHS, LEAST_MONTHS = 36, 12
+VALUE_DAYS = 63
+MOMENTUM_MONTHS = 6
+VOLATILITY_RETURNS, SHORT_AVERAGE_DAYS, LONG_AVERAGE_DAYS = 22, 22, 125
+
+
+def z_scores(monthly: Floats) -> Floats:
+    """Each month's value against the known ones of the last 36 months, itself included."""
+    padded = np.concatenate((np.full(Z_SCORE_MONTHS - 1, np.nan), monthly))
+    windows = sliding_window_view(padded, Z_SCORE_MONTHS)
+    count = (~np.isnan(windows)).sum(axis=1)
+    mean = row_sums(np.nan_to_num(windows)) / np.maximum(count, 1)
+    squares = row_sums(np.nan_to_num(windows - mean[:, np.newaxis]) ** 2)
+    deviation = np.sqrt(squares / np.maximum(count - 1, 1))
+    distance = _without_noise(monthly - mean)
+    return np.where(count >= LEAST_MONTHS, distance / np.maximum(deviation, EPSILON), np.nan)
+
+
+def value_signal(spots: Floats, samples: Ints, ppp: Floats) -> Floats:
+    """6.3.1: the z-score of the mean of 63 spots over PPP. Below zero, the currency is dear."""
+    return z_scores(trailing_sums(spots, VALUE_DAYS)[samples] / VALUE_DAYS / ppp)
+
+
+def momentum_signal(spots: Floats, samples: Ints) -> Floats:
+    """6.3.2: the foreign currency's return over six months. Below zero, it has weakened."""
+    monthly = spots[samples]
+    earlier = np.concatenate((np.full(MOMENTUM_MONTHS, np.nan), monthly))[: len(monthly)]
+    return _without_noise(earlier / monthly - 1)
+
+
+def carry_signal(yield_gap: Floats, short_rate_gap: Floats) -> Floats:
+    """6.3.3: the z-score of foreign less home yield, or of the short rates where it is missing."""
+    return np.where(np.isnan(yield_gap), z_scores(short_rate_gap), z_scores(yield_gap))
+
+
+def volatility_signal(spots: Floats, samples: Ints) -> Floats:
+    """6.3.4: the one-month mean of daily volatility less its six-month mean."""
+    returns = np.concatenate((np.full(VOLATILITY_RETURNS, np.nan), np.log(spots[1:] / spots[:-1])))
+    windows = sliding_window_view(returns, VOLATILITY_RETURNS)
+    deviations = windows - (row_sums(windows) / VOLATILITY_RETURNS)[:, np.newaxis]
+    daily = np.sqrt(row_sums(deviations**2) / (VOLATILITY_RETURNS - 1))
+    short, long = (trailing_sums(daily, n) / n for n in (SHORT_AVERAGE_DAYS, LONG_AVERAGE_DAYS))
+    return _without_noise((short - long)[samples])
+
+
+def vote(factor: str, signal: Floats) -> Floats:
+    """The factor's own hedge ratio, 0 or 1. A signal of zero, or none, gives 1."""
+    leaves_unhedged = signal < 0 if factor == "volatility" else signal > 0
+    return np.where(leaves_unhedged, 0.0, 1.0)
+
+
+def _without_noise(signal: Floats) -> Floats:
+    """Zero where only rounding keeps a signal from it, as for a pegged currency."""
+    return np.where(np.abs(signal) <= EPSILON, 0.0, signal)

@@ -1,0 +1,1 @@
+"""Economic exposure indexes: the methodology of March 2012."""

@@ -1,0 +1,167 @@
+"""Weights of an economic exposure index at its reviews, and through corporate events."""
+
+from collections import defaultdict
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import polars as pl
+from pydantic import BeforeValidator, Field
+
+from msci_calc.arrays import Array, Bools, Floats, total
+from msci_calc.calendar import Day, as_date
+from msci_calc.definitions.base import Definition
+from msci_calc.definitions.fields import Country, Name, ProFormaDays, ReviewMonths, as_list
+from msci_calc.errors import DataError, listing
+from msci_calc.exposure.estimator import Estimator
+from msci_calc.families.calculation import Calculation, Family, labels
+from msci_calc.families.economic_exposure.selection import competition_ranks, select
+from msci_calc.market.inputs import Inputs
+from msci_calc.portfolio.events import Event
+from msci_calc.portfolio.index import calculate_constituents
+from msci_calc.portfolio.rules import Change, Decision, ProForma, Rules
+from msci_calc.portfolio.universe import Composition, Universe
+
+# By whether the company was a member, and then by the step that selected it.
+_REVIEW_WORDS = (
+    None,
+    "added: ranked above the buffer",
+    "added: ranked within the buffer",
+    "added: the best rank left to fill the index",
+    "dropped: ranked too low",
+    "kept: ranked above the buffer",
+    "kept: a member within the buffer",
+    "kept: the best rank left to fill the index",
+    "dropped: no exposure",
+    "excluded: its country",
+)
+_NO_EXPOSURE, _EXCLUDED = len(_REVIEW_WORDS) - 2, len(_REVIEW_WORDS) - 1
+_EVENT_WORDS = (
+    "kept",
+    "added: linked to a member in a merger",
+    "dropped: linked to a non-member in a merger",
+    "excluded: its country",
+)
+
+
+class EconomicExposure(Definition):
+    of_constituents: ClassVar[bool] = True
+
+    target: Name = Field(description="emerging, developed, home, a region or a country.")
+    companies: int = Field(ge=1, description="The target number of companies.")
+    buffer_pct: float = Field(20, ge=0, le=100, description="The buffer around that number.")
+    review_months: ReviewMonths = (5, 11)
+    pro_forma_days: ProFormaDays = 9
+    exclude_countries: Annotated[tuple[Country, ...], BeforeValidator(as_list)] = Field(
+        (), description="Countries whose securities are dropped after selection, with no refill."
+    )
+
+
+class ExposureRules(Rules):
+    """Factors are carried as if no country were excluded, so that selection is the same."""
+
+    SUMMARY: ClassVar[dict[str, Any]] = {"announcement_date": pl.Date}
+    DETAILS: ClassVar[dict[str, Any]] = {"exposure": pl.Float64, "rank": pl.Int64, "decision": pl.String}
+    DEPARTED: ClassVar[dict[str, Any]] = {"decision": "dropped: left the parent"}
+
+    def __init__(self, universe: Universe, index: EconomicExposure, inputs: Inputs) -> None:
+        super().__init__(universe)
+        self.index, self.inputs = index, inputs
+        self.review_months, self.pro_forma_days = index.review_months, index.pro_forma_days
+        self._is_excluded = np.isin(universe.facts.country.names, index.exclude_countries)
+
+    def construct(self, day: Day, composition: Composition, parent_weights: Floats) -> Decision:
+        pro_forma = ProForma(composition, np.array([day]), parent_weights[np.newaxis])
+        return self._select("base", day, pro_forma, np.zeros(len(parent_weights)))
+
+    def review(self, day: Day, pro_forma: ProForma, factors: Floats) -> Decision:
+        return self._select("review", day, pro_forma, factors)
+
+    def carry(self, change: Change, factors: Floats) -> Decision:
+        """Appendix III: only a merger brings a security in, with its linked predecessor's factor."""
+        kept, mergers = change.kept(factors), defaultdict(list)
+        for event in change.events:
+            if event.type == "merger" and event.now >= 0:
+                mergers[event.now].append(event)
+        carried = kept.copy()
+        for successor, events in mergers.items():
+            if any(event.was >= 0 and factors[event.was] for event in events):
+                linked = _linked(events, change.day)
+                carried[successor] = factors[linked.was] if linked.was >= 0 else 0.0
+        self._check_not_empty(change.day, change.after, carried)
+        words = np.select([self._excluded(change.after), carried == 0, kept == 0], [3, 2, 1], 0)
+        details = pl.DataFrame({"decision": labels(_EVENT_WORDS, words)})
+        return Decision("event", carried, details=details.with_columns(exposure=None, rank=None))
+
+    def held(self, composition: Composition, factors: Floats) -> Floats:
+        return np.where(self._excluded(composition), 0.0, factors)
+
+    def _select(self, reason: str, day: Day, pro_forma: ProForma, factors: Floats) -> Decision:
+        """Sections 2.2 to 2.5: select companies, and weigh by market capitalization x exposure."""
+        composition, parent_weights = pro_forma.composition, pro_forma.parent_weights[-1]
+        codes = self.universe.facts.company.codes[composition.facts]
+        companies, company = np.unique(codes, return_inverse=True)
+        exposure = self._exposures(day, pro_forma, company)
+        was_member = np.bincount(company, factors > 0, len(companies)) > 0
+        steps = select(exposure, was_member, self.index.companies, self.index.buffer_pct)
+        if np.count_nonzero(steps) < self.index.companies:
+            self.inputs.ledger.warn(
+                f"only {np.count_nonzero(steps)} companies have any exposure on {day}, so the index "
+                f"holds fewer than its {self.index.companies}."
+            )
+        tilt = (exposure * (steps > 0))[company]
+        self._check_not_empty(day, composition, tilt)
+        words = np.where(exposure > 0, 4 * was_member + steps, _NO_EXPOSURE)[company]
+        words[self._excluded(composition) & (tilt > 0)] = _EXCLUDED
+        details: dict[str, Array | pl.Series] = {
+            "exposure": exposure[company],
+            "rank": competition_ranks(exposure)[company],
+            "decision": labels(_REVIEW_WORDS, words),
+        }
+        return Decision(
+            reason,
+            tilt / total(parent_weights * self.held(composition, tilt)),
+            {"announcement_date": as_date(pro_forma.days[0])},
+            pl.DataFrame(details),
+        )
+
+    def _exposures(self, day: Day, pro_forma: ProForma, company: Array) -> Floats:
+        """Each company's exposure as announced. Its own country is its largest security's."""
+        facts, ledger = self.universe.facts, self.inputs.ledger
+        by_size = np.lexsort((-pro_forma.parent_weights[0], company))
+        largest = pro_forma.composition.facts[by_size[np.unique(company[by_size], return_index=True)[1]]]
+        homes = dict(zip(facts.company.at(largest), facts.country.at(largest), strict=True))
+        estimator = Estimator(self.inputs.market, self.index.target, as_date(pro_forma.days[0]))
+        exposure = np.array([estimate.exposure for estimate in estimator.estimate(homes).values()])
+        ledger.warn(*estimator.warnings)
+        ledger.record("exposures, revenues or GDP", np.array([day]), exposure[np.newaxis])
+        return exposure
+
+    def _excluded(self, composition: Composition) -> Bools:
+        return np.asarray(self._is_excluded[self.universe.facts.country.codes[composition.facts]])
+
+    def _check_not_empty(self, day: Day, composition: Composition, factors: Floats) -> None:
+        if not self.held(composition, factors).any():
+            raise DataError(
+                f"the index would hold nothing after {day}: no constituent that it may hold has an "
+                f"exposure to '{self.index.target}'. Check the reports, and {self.index.source}.",
+                as_date(day),
+            )
+
+
+def _linked(events: list[Event], day: Day) -> Event:
+    linked = events if len(events) == 1 else [event for event in events if event.linked]
+    if len(linked) != 1:
+        raise DataError(
+            f"{events[0].place}: the merger of {listing(event.predecessor for event in events)} "
+            f"into {events[0].successor} on {day} has {len(linked)} linked rows. Set 'linked' to "
+            "true on exactly one.",
+            as_date(day),
+        )
+    return linked[0]
+
+
+def calculate(index: EconomicExposure, inputs: Inputs) -> Calculation:
+    return calculate_constituents(inputs, lambda universe: ExposureRules(universe, index, inputs))
+
+
+FAMILY = Family(EconomicExposure, calculate)

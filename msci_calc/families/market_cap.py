@@ -1,0 +1,20 @@
+"""The plain float-weighted index of a parent's constituents: every constraint factor is 1."""
+
+from typing import ClassVar
+
+from msci_calc.definitions.base import Definition
+from msci_calc.families.calculation import Calculation, Family
+from msci_calc.market.inputs import Inputs
+from msci_calc.portfolio.index import calculate_constituents
+from msci_calc.portfolio.rules import Rules
+
+
+class MarketCap(Definition):
+    of_constituents: ClassVar[bool] = True
+
+
+def calculate(index: MarketCap, inputs: Inputs) -> Calculation:
+    return calculate_constituents(inputs, Rules)
+
+
+FAMILY = Family(MarketCap, calculate)

@@ -1,0 +1,1 @@
+"""Risk control indexes: the Risk Control Indexes Methodology of April 2012."""

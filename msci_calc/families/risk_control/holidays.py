@@ -1,0 +1,66 @@
+"""How much of the parent was not traded on the day before each effective date."""
+
+import numpy as np
+
+from msci_calc.arrays import Days, Floats, positions_in, row_sums
+from msci_calc.calendar import days_between
+from msci_calc.families.risk_control.definition import RiskControl
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.series import Need
+from msci_calc.market.weights import weight_source
+
+_NOT_APPLIED = "the exchange-holiday rule was not applied"
+_OPT_OUT = "or set 'holiday_threshold_pct: null'."
+
+
+def closed_weights(index: RiskControl, inputs: Inputs, days: Days) -> Floats:
+    """For each day after the first, the weight of the countries closed on the index day before.
+
+    It is NaN where the rule is off or cannot be applied.
+    """
+    if index.holiday_threshold_pct is None:
+        return np.full(len(days) - 1, np.nan)
+    return inputs.shared("holidays", index.weights_from, lambda own: _closed_weights(own, days))
+
+
+def _closed_weights(inputs: Inputs, days: Days) -> Floats:
+    need, closed = Need.previous(days), np.full(len(days) - 1, np.nan)
+    table = inputs.market.table("holidays")
+    if not table.exists:
+        inputs.ledger.warn(f"there is no holidays table, so {_NOT_APPLIED}. Add one, {_OPT_OUT}")
+        return closed
+    source = weight_source(inputs, has_levels=True, as_currency_exposure=False)
+    if source is None:
+        inputs.ledger.warn(
+            f"there are no country weights for '{inputs.index.built_on()[1]}', so {_NOT_APPLIED}. "
+            f"Add its weights or constituents, {_OPT_OUT}"
+        )
+        return closed
+    if len(need) > 1 and need.dates[1] < source.start:
+        inputs.ledger.warn(f"{_NOT_APPLIED} before {source.start}, when {source.label} start.")
+    holidays = inputs.market.shared("table rows", "holidays", table.rows)
+    inputs.ledger.warn(*holidays.warnings)
+    dates, countries = holidays.frame["date"].to_numpy(), holidays.frame["country"].to_numpy()
+    _check_coverage(inputs, dates, days)
+    rows = positions_in(need.dates, dates)
+    relevant = (rows >= 0) & (dates >= source.start)
+    some_closed, rows = np.unique(rows[relevant], return_inverse=True)
+    weights = source.read(need[some_closed], need.dates[some_closed]).by_country()
+    columns = positions_in(np.array(weights.items, dtype=object), countries[relevant])
+    is_closed = np.zeros(weights.values.shape, dtype=bool)
+    is_closed[rows[columns >= 0], columns[columns >= 0]] = True
+    closed[need.dates >= source.start] = 0.0
+    closed[some_closed] = row_sums(weights.values * is_closed)
+    inputs.ledger.record("holidays", need.first_use, closed > 0)
+    return closed
+
+
+def _check_coverage(inputs: Inputs, holidays: Days, days: Days) -> None:
+    """A year without a holiday in any market means that the table has run out."""
+    if not len(holidays):
+        inputs.ledger.warn(f"the holidays table is empty, so {_NOT_APPLIED}. Fill it, {_OPT_OUT}")
+    elif max(days_between(days[0], holidays[0]), days_between(holidays[-1], days[-1])) > 366:
+        inputs.ledger.warn(
+            f"the holidays table only covers {holidays[0]} to {holidays[-1]}, so outside those "
+            f"dates {_NOT_APPLIED}. Extend it with 'msci-calc import holidays'."
+        )

@@ -1,0 +1,139 @@
+"""Leverage and returns of a risk control index."""
+
+import numpy as np
+
+from msci_calc.arrays import EPSILON, Bools, Floats, Ints, compound
+from msci_calc.calendar import DAYS_A_YEAR
+from msci_calc.families.calculation import (
+    Account,
+    Calculation,
+    Family,
+    first_then,
+    labels,
+    rebalance_report,
+)
+from msci_calc.families.daily_reset import DailyInputs
+from msci_calc.families.risk_control.definition import RiskControl
+from msci_calc.families.risk_control.holidays import closed_weights
+from msci_calc.families.risk_control.volatility import lagged_volatility
+from msci_calc.market.inputs import Inputs
+
+
+def target_leverage(volatility: Floats, risk_level: float, maximum: float) -> Floats:
+    """'Index Leverage': the risk level over the parent's volatility, up to the maximum."""
+    with np.errstate(divide="ignore"):
+        return np.minimum(maximum, risk_level / volatility)
+
+
+def held_leverage(target: Floats, buffer: float, closed: Bools) -> Floats:
+    """'Turnover Buffers and Exchange Holidays': follow the target when it moves beyond the buffer.
+
+    The first day takes its target. After a day that is `closed`, the leverage held is kept.
+    """
+    leverage, limit = target.tolist(), buffer + EPSILON
+    held = leverage[0] if leverage else 0.0
+    for day, (wanted, is_closed) in enumerate(zip(leverage, closed.tolist(), strict=True)):
+        if abs(wanted / held - 1) > limit and not is_closed:
+            held = wanted
+        leverage[day] = held
+    return np.array(leverage, dtype=float)
+
+
+def cash_returns(rate: Floats, day_count: Ints, t_bill_tenor: int | None) -> Floats:
+    """Simple interest, or the appendix's daily compounding of a T-bill's discount rate."""
+    if t_bill_tenor is None:
+        return rate / DAYS_A_YEAR * day_count
+    cash_rate = (1 / (1 - t_bill_tenor / DAYS_A_YEAR * rate)) ** (1 / t_bill_tenor) - 1
+    return (1 + cash_rate) ** day_count - 1
+
+
+def calculate(index: RiskControl, inputs: Inputs) -> Calculation:
+    daily = DailyInputs.read(inputs, index.rate)
+    volatility = lagged_volatility(index, inputs, daily.days)
+    closed_weight = closed_weights(index, inputs, daily.days)
+    closed = closed_weight >= (index.holiday_threshold_pct or 100) / 100 - EPSILON
+    buffer = index.turnover_buffer_pct / 100
+
+    parent_volatility = np.maximum(volatility.short, volatility.long)
+    target = target_leverage(
+        parent_volatility, index.risk_level_pct / 100, index.max_leverage_pct / 100
+    )
+    leverage = held_leverage(target, buffer, closed)
+    cash = cash_returns(daily.rate_pct / 100, daily.day_count, index.t_bill_tenor_days)
+    cash_weight = 1 - leverage if index.return_type == "total" else -leverage
+    equity_term, cash_term = leverage * daily.parent_return, cash_weight * cash
+    returns = equity_term + cash_term
+
+    before = np.concatenate(([0.0], leverage))[:-1]
+    changed = np.flatnonzero(leverage != before)
+    held_back = np.where(np.abs(target / leverage - 1) > buffer + EPSILON, 2, target != leverage)
+    columns = daily.columns() | {
+        "leverage": leverage,
+        "target_leverage": target,
+        "held_by": labels([None, "buffer", "holiday"], held_back),
+        "short_volatility": volatility.short,
+        "long_volatility": volatility.long,
+        "volatility_date": volatility.dated,
+        "closed_weight": closed_weight,
+        "cash_return": cash,
+        "equity_term": equity_term,
+        "cash_term": cash_term,
+    }
+    report = rebalance_report(
+        daily.days[1:][changed],
+        first_then("base", "volatility", changed),
+        daily.parent,
+        before[changed],
+        leverage[changed],
+        trade_date=daily.days[changed],
+        volatility=parent_volatility[changed],
+        volatility_date=volatility.dated[changed],
+    )
+
+    def account(i: int) -> Account:
+        day = {name: values[i - 1] for name, values in columns.items() if name != "parent_level"}
+        formulas = [daily.parent_formula(i), *_formulas(index, day)]
+        return Account(formulas, _why(index, day, before[i - 1]))
+
+    level = compound(index.base_value, returns)
+    return Calculation(daily.days, level, returns, columns, report, account)
+
+
+def _formulas(index: RiskControl, day: dict[str, float]) -> list[str]:
+    rate, tenor, leverage = f"{day['rate_pct']:.10g}%", index.t_bill_tenor_days, day["leverage"]
+    if tenor:
+        cash = f"(1 / (1 - {tenor}/360 x {rate}))^({day['day_count']}/{tenor}) - 1"
+    else:
+        cash = f"{rate} x {day['day_count']}/360"
+    parent, on_cash = f"{day['parent_return']:.10g}", f"{day['cash_return']:.10g}"
+    if index.return_type == "total":
+        formula = "leverage x R + (1 - leverage) x cash"
+        numbers = f"{leverage:.10g} x {parent} + {1 - leverage:.10g} x {on_cash}"
+    else:
+        formula, numbers = "leverage x (R - cash)", f"{leverage:.10g} x ({parent} - {on_cash})"
+    return [
+        f"target = min({index.max_leverage_pct:g}%, {index.risk_level_pct:g}% / "
+        f"max({day['short_volatility']:.6%}, {day['long_volatility']:.6%})) = "
+        f"{day['target_leverage']:.10g}, from the volatility on {day['volatility_date']}",
+        f"cash = {cash} = {on_cash}",
+        f"return = {formula}",
+        f"       = {numbers}",
+    ]
+
+
+def _why(index: RiskControl, day: dict[str, float], before: float) -> str:
+    if not before:
+        return "Rebalanced: the first day after the base date takes its target."
+    move = f"the target is {day['target_leverage'] / before - 1:+.4%} from the {before:.10g} held"
+    buffer = f"the {index.turnover_buffer_pct:g}% buffer"
+    if day["leverage"] != before:
+        return f"Rebalanced: {move}, which is beyond {buffer}."
+    if str(day["held_by"]) == "holiday":
+        return (
+            f"Not rebalanced: {move}, but {day['closed_weight']:.2%} of the parent was closed on "
+            f"the day before, and the holiday threshold is {index.holiday_threshold_pct:g}%."
+        )
+    return f"Not rebalanced: {move}, which is within {buffer}."
+
+
+FAMILY = Family(RiskControl, calculate)

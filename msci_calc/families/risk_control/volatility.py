@@ -1,0 +1,85 @@
+"""The parent's realized volatility, as each day's leverage uses it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msci_calc.arrays import Days, Floats, trailing_sums
+from msci_calc.calendar import add_weekdays, count_through
+from msci_calc.errors import DefinitionError
+from msci_calc.families.risk_control.definition import RiskControl
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.parents import Parent
+from msci_calc.market.series import Need
+
+TRADING_DAYS_A_YEAR = 252
+
+
+@dataclass(frozen=True)
+class Volatility:
+    """For each day after the base date: both estimates, and the date on which they were made."""
+
+    short: Floats
+    long: Floats
+    dated: Days
+
+
+def realized_volatility(
+    closes: Floats, window: int, interval: int, decay: float | None, count: int
+) -> Floats:
+    """sqrt(252/n x variance) on each of the last `count` dates.
+
+    The variance is the mean of the last N squared log returns over n dates, with no mean removed.
+    With a decay, that mean seeds variance(t) = decay x variance(t-1) + (1 - decay) x return(t)^2.
+    """
+    squares = np.log(closes[interval:] / closes[:-interval]) ** 2
+    variance = trailing_sums(squares, window)[len(squares) - count :] / window
+    if decay is not None:
+        for day, square in enumerate(squares[len(squares) - count + 1 :].tolist(), start=1):
+            variance[day] = decay * variance[day - 1] + (1 - decay) * square
+    return np.sqrt(TRADING_DAYS_A_YEAR / interval * variance)
+
+
+def lagged_volatility(index: RiskControl, inputs: Inputs, days: Days) -> Volatility:
+    windows = (index.short_window, index.long_window)
+    exponential = index.volatility_weighting == "exponential"
+    decays = (index.short_decay, index.long_decay) if exponential else (None, None)
+
+    def estimate(own: Inputs) -> Volatility:
+        dates, closes = _history(index, own, days)
+        count = len(days) - 1
+        short, long = (
+            realized_volatility(closes, window, index.return_interval, decay, count)
+            for window, decay in zip(windows, decays, strict=True)
+        )
+        return Volatility(short, long, dates[len(dates) - count :])
+
+    key = (index.volatility_variant, windows, decays, index.return_interval, index.lag)
+    return inputs.shared("volatility", key, estimate)
+
+
+def _history(index: RiskControl, inputs: Inputs, days: Days) -> tuple[Days, Floats]:
+    """The closes from the start of the first long window to `lag` dates before the last day."""
+    parent = Parent.find(inputs, index.volatility_variant)
+    warm_up = index.long_window + index.return_interval + index.lag - 2
+    earlier = parent.series.dates[: count_through(parent.series.dates, add_weekdays(days[0], -1))]
+    if len(earlier) < warm_up:
+        raise _too_little_warm_up(inputs, parent, len(earlier), warm_up)
+    calendar = np.concatenate((earlier[len(earlier) - warm_up :], days))
+    parent.check_gaps(calendar[: warm_up + 1])
+    dates = calendar[: len(calendar) - index.lag]
+    first_use = np.maximum(calendar[index.lag :], days[min(1, len(days) - 1)])
+    return dates, parent.closes(Need(dates, first_use, first_use), cite=False)
+
+
+def _too_little_warm_up(inputs: Inputs, parent: Parent, has: int, needs: int) -> DefinitionError:
+    dates = parent.series.dates
+    if len(dates) > needs:
+        advice = f"The earliest possible base date is {dates[needs]}. Add earlier levels, or use it"
+    else:
+        advice = "No base date has that many. Add levels, or shorten long_window"
+    return inputs.bad_base_date(
+        f"leaves too little warm-up: volatility needs {needs} earlier dates of "
+        f"{parent.series.label}, which has {has}",
+        advice,
+    )

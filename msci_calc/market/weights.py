@@ -1,0 +1,155 @@
+"""A parent's weights by country and currency: from `weights`, `constituents` or its definition."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from msci_calc.arrays import Days, Floats, row_sums, sums_by
+from msci_calc.calendar import Day, as_date, latest_rows
+from msci_calc.errors import DataError, did_you_mean
+from msci_calc.geography.countries import major_currency
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.parents import calculated_parent, check_unambiguous
+from msci_calc.market.series import Need
+from msci_calc.tables.table import ROW, Rows
+
+# How far a snapshot's sum may be from 1 or from 100. Fund holdings leave a little out as cash.
+SUM_TOLERANCE = 0.05
+
+Pair = tuple[str, str]  # A country, and a currency in which its securities are quoted.
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A row for each date wanted, which sums to 1, and a column for each of the sorted `items`."""
+
+    items: list[str]
+    values: Floats
+    dated: Days
+
+
+@dataclass(frozen=True)
+class PairWeights:
+    """Like `Weights`, with a column for each country and currency."""
+
+    pairs: Sequence[Pair]
+    values: Floats
+    dated: Days
+
+    def by_country(self) -> Weights:
+        return self._by([country for country, _ in self.pairs])
+
+    def by_currency(self) -> Weights:
+        return self._by([major_currency(currency)[0] for _, currency in self.pairs])
+
+    def _by(self, keys: list[str]) -> Weights:
+        items, bins = np.unique(keys, return_inverse=True)
+        return Weights(items.tolist(), sums_by(self.values, bins, len(items)), self.dated)
+
+
+@dataclass(frozen=True)
+class WeightSource:
+    """`read(need, composed_on)` gives the weights as of the dates needed, from `start` on.
+
+    Where they come from securities, they are those dates' prices on the composition after the
+    close of `composed_on`.
+    """
+
+    label: str
+    start: Day
+    pairs: Sequence[Pair]
+    read: Callable[[Need, Days], PairWeights]
+
+
+def required_weights(inputs: Inputs, *, has_levels: bool) -> WeightSource:
+    """The weights that a currency family hedges or holds."""
+    source = weight_source(inputs, has_levels=has_levels, as_currency_exposure=True)
+    if source is None:
+        name = inputs.index.built_on()[1]
+        weights, constituents = map(inputs.market.table, ("weights", "constituents"))
+        hint = did_you_mean(name, [*weights.names("index"), *constituents.names("index")])
+        raise DataError(
+            f"there are no currency weights for '{name}' in {weights.location} or "
+            f"{constituents.location}.{hint}\n"
+            f"Add them, or set 'weights_from' in {inputs.index.source}."
+        )
+    return source
+
+
+def weight_source(
+    inputs: Inputs, *, has_levels: bool, as_currency_exposure: bool
+) -> WeightSource | None:
+    """The weights of `weights_from`, else of the parent; None if there are none.
+
+    A definition that holds no securities stands for the index that it is built on.
+    """
+    name, market = inputs.index.built_on()[1], inputs.market
+    if name in inputs.ancestors and not (has_levels and name == inputs.index.parent):
+        check_unambiguous(inputs, name, "weights")
+    while not market.table("weights").has(index=name):
+        definition = inputs.ancestors.get(name)
+        if definition is None and not market.table("constituents").has(index=name):
+            return None
+        if definition is None or definition.of_constituents:
+            from msci_calc.portfolio.derived_weights import derived_weights
+
+            result = definition and calculated_parent(inputs, definition)
+            return derived_weights(inputs, name, result.calculation.portfolio if result else None)
+        name = definition.built_on()[1]
+        if as_currency_exposure:
+            inputs.ledger.warn(
+                f"'{definition.name}' holds no securities, so the currency weights are those of "
+                f"'{name}', not scaled by any leverage or hedge. Confirm it with 'weights_from'."
+            )
+    return _from_table(inputs, name)
+
+
+@dataclass(frozen=True)
+class _Snapshots:
+    rows: Rows
+    dates: Days
+    pairs: list[Pair]
+    values: Floats
+
+    @classmethod
+    def of(cls, rows: Rows) -> "_Snapshots":
+        frame = rows.frame
+        dates, row = np.unique(frame["date"].to_numpy(), return_inverse=True)
+        keys, column = np.unique(frame["country"] + frame["currency"], return_inverse=True)
+        values = np.zeros((len(dates), len(keys)))
+        values[row, column] = frame["weight"].to_numpy()
+        return cls(rows, dates, [(str(key[:2]), str(key[2:])) for key in keys], values)
+
+
+def _from_table(inputs: Inputs, name: str) -> WeightSource:
+    table, label = inputs.market.table("weights"), f"the weights of '{name}'"
+    snapshots = inputs.market.shared("weights", name, lambda: _Snapshots.of(table.rows(index=name)))
+    inputs.ledger.warn(*snapshots.rows.warnings)
+
+    def read(need: Need, composed_on: Days) -> PairWeights:
+        rows = latest_rows(snapshots.dates, need.dates)
+        if len(rows) and rows[0] < 0:
+            raise DataError(
+                f"{label} start on {snapshots.dates[0]} but are needed as of {need.dates[0]}.\n"
+                f"Add earlier weights to {table.location}, or move base_date in "
+                f"{inputs.index.source}.",
+                as_date(need.first_use[0]),
+            )
+        values, dated = snapshots.values[rows], snapshots.dates[rows]
+        sums = row_sums(values)
+        wrong = np.minimum(np.abs(sums - 1), np.abs(sums / 100 - 1)) > SUM_TOLERANCE
+        if wrong.any():
+            i = int(wrong.argmax())
+            row = snapshots.rows.frame.filter(pl.col("date") == as_date(dated[i]))[ROW][0]
+            raise DataError(
+                f"{table.place(row)}: {label} on {dated[i]} sum to {sums[i]:.6g}, not to about 1 "
+                "or 100.\nGive that date's whole snapshot, with the home currency.",
+                as_date(need.first_use[i]),
+            )
+        for column in values.T:
+            inputs.ledger.record(f"weights of '{name}'", need.first_use[column > 0], column[column > 0])
+        return PairWeights(snapshots.pairs, values / sums[:, np.newaxis], dated)
+
+    return WeightSource(label, snapshots.dates[0], snapshots.pairs, read)

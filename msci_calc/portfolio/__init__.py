@@ -1,0 +1,1 @@
+"""Constituents through time, shared by the families that hold securities."""
