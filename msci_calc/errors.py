@@ -1,5 +1,6 @@
 """The errors that a user can mend. Any other exception is a bug in this package."""
 
+import os
 from collections.abc import Iterable
 from datetime import date
 
@@ -36,6 +37,18 @@ class HistoryChangedError(CalcError):
     """Stored history would change, and no restatement was asked for."""
 
     exit_code = 3
+
+
+def unexpected(error: Exception) -> CalcError:
+    """A bug or a lack of memory, as a message. With MSCI_CALC_DEBUG set, it is raised again."""
+    if os.environ.get("MSCI_CALC_DEBUG"):
+        raise error
+    if isinstance(error, MemoryError):
+        return CalcError("the memory ran out. Run fewer --jobs, or use a larger machine.")
+    return CalcError(
+        f"unexpected {type(error).__name__}: {error}. This is a bug in msci-calc: please report "
+        "it, with the traceback that MSCI_CALC_DEBUG=1 shows."
+    )
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

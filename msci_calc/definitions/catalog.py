@@ -80,6 +80,15 @@ class Catalog:
                     waiting.append(found[name])
         return found
 
+    def origin(self, name: str) -> tuple[str, str]:
+        """The index in the data that a name's line of parents starts from, and its first member."""
+        for _ in range(MAX_GENERATIONS):
+            entry = self._entries.get(name)
+            if entry is None or not (parents := self._parents(entry)):
+                break
+            name = parents[0]
+        return (entry and entry.text("parent")) or "", name
+
     def dependants(self, names: Iterable[str]) -> dict[str, list[str]]:
         """For each name, the definitions that are built on it, directly or not."""
         children = defaultdict(list)

@@ -11,6 +11,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from msci_calc.errors import DefinitionError
+from msci_calc.readers.text import ENCODING_ADVICE, UNREADABLE
 
 MAX_VALUES = 2_000_000  # In one file, counting each alias as a copy.
 MAX_DEPTH = 20
@@ -65,6 +66,8 @@ class _Builder:
         before = self._count
         self._grow(event, 1)
         if isinstance(event, events.ScalarEvent):
+            if UNREADABLE in event.value:
+                raise self._error(event, f"this {ENCODING_ADVICE}.")
             value = None if not event.style and event.value in _NULLS else event.value
         elif isinstance(event, events.SequenceStartEvent):
             value = self._sequence(event, depth)

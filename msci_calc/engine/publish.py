@@ -45,7 +45,7 @@ def publish(
             return _outcome(stored.manifest, None, warnings)
         files = {LEVELS: as_parquet(merged.levels), REBALANCES: as_parquet(merged.rebalances)}
         manifest = _manifest(merged, result, request, files, stored)
-        run = _run(folder, manifest, stored, merged, damage)
+        run = _run(folder, request, manifest, stored, merged, damage)
         folder.write(files | {MANIFEST: as_json(manifest.model_dump(mode="json"))}, [*runs, run])
         return _outcome(manifest, run, warnings)
 
@@ -112,13 +112,14 @@ def _manifest(
         last_level=merged.levels["level"][-1],
         inputs_through=through,
         inputs=result.ledger.digests(as_day(through)),
-        warnings=list(result.warnings),
+        warnings=[request.without_folder(warning) for warning in result.warnings],
         **extent,
     )
 
 
 def _run(
     folder: IndexFolder,
+    request: Request,
     manifest: Manifest,
     stored: Stored | None,
     merged: Merged,
@@ -136,6 +137,7 @@ def _run(
         at=datetime.now(UTC).replace(microsecond=0),
         action="restated" if restated else action,
         tool_version=VERSION,
+        data=request.origin,
         first_date=manifest.first_date,
         last_date=manifest.last_date,
         days_added=added,

@@ -1,5 +1,7 @@
 """What a batch is asked to do, and what became of each index."""
 
+import os
+from functools import cached_property
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -29,6 +31,17 @@ class Request:
     strict: bool
     wait: float
     what_if: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def origin(self) -> str:
+        """Where the data came from, for the log of runs."""
+        if self.synthetic_data:
+            return "the synthetic sample data"
+        return str(self.data.resolve()) if isinstance(self.data, Path) else "frames in memory"
+
+    def without_folder(self, message: str) -> str:
+        """A message with DATA for the data folder, so that a manifest is the same anywhere."""
+        return message.replace(f" {self.data}{os.sep}", " DATA/") if isinstance(self.data, Path) else message
 
 
 @dataclass(frozen=True)

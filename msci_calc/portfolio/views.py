@@ -13,13 +13,17 @@ from msci_calc.portfolio.rules import Change
 from msci_calc.portfolio.walk import Holding, Portfolio, review_days
 
 
-def holdings(portfolio: Portfolio, day: date | None) -> pl.DataFrame:
-    """The securities held after a close and after any rebalance at it, largest first."""
-    days, universe = portfolio.days, portfolio.universe
-    data_end = portfolio.inputs.ledger.data_end
+def check_in_range(portfolio: Portfolio, day: date | None) -> None:
+    days, data_end = portfolio.days, portfolio.inputs.ledger.data_end
     assert data_end is not None
     if day and not days[0] <= as_day(day) < add_weekdays(data_end, 1):
         raise UsageError(f"{day} is outside the index's days, {days[0]} to {data_end}. Check --date.")
+
+
+def holdings(portfolio: Portfolio, day: date | None) -> pl.DataFrame:
+    """The securities held after a close and after any rebalance at it, largest first."""
+    check_in_range(portfolio, day)
+    days, universe = portfolio.days, portfolio.universe
     i = count_through(days, as_day(day)) - 1 if day else len(days) - 1
     holding, facts = portfolio.after_close(days[i]), universe.facts
     composition = holding.composition

@@ -9,6 +9,9 @@ import polars as pl
 Kind = Literal["date", "number", "flag", "text", "name", "currency", "country"]
 Bound = Literal["positive", "not negative", "fraction", "percent"]
 
+# What stands for no value in any column. "NA" does not: it is Namibia.
+MISSING = ("", "-", ".", "n/a", "#n/a", "null", "<na>")
+
 _DTYPES: dict[str, pl.DataType] = {"date": pl.Date(), "number": pl.Float64(), "flag": pl.Boolean()}
 
 
@@ -41,10 +44,25 @@ class Part:
     frame: pl.DataFrame
     unit: str = "row"
     first_line: int = 1
-    lines: Sequence[int] | None = None
+    lines: pl.Series | None = None
     warnings: tuple[str, ...] = ()
 
     def place(self, row: int) -> str:
         """Where a row of the frame stands, as 'data/levels.csv, line 12'."""
         line = self.first_line + row if self.lines is None else self.lines[row]
         return f"{self.source}, {self.unit} {line}"
+
+
+class CellError(ValueError):
+    """A cell that cannot be read, by its row. The caller knows the file and the column."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(problem)
+        self.row = row
+
+
+def refuse(cells: pl.Series, bad: pl.Series, problem: str) -> None:
+    """Raise for the first of the `bad` cells, if there is one."""
+    if bad.any():
+        row = bad.arg_true()[0]
+        raise CellError(row, f"'{str(cells.cast(pl.String)[row])[:60]}' {problem}")

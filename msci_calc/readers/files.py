@@ -1,59 +1,69 @@
-"""A file or a frame to the declared columns of a table."""
+"""A file or a frame to the declared columns of a table. A file's content tells its format."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import polars as pl
 
-from msci_calc.errors import DataError, did_you_mean
+from msci_calc.errors import DataError
 from msci_calc.readers.columns import Column, Part
+from msci_calc.readers.delimited import delimited_sheet
+from msci_calc.readers.headers import header_with, heading, missing_columns, positions
+from msci_calc.readers.notes import data_rows
 from msci_calc.readers.options import ReadOptions
+from msci_calc.readers.parquet import frame_sheet, parquet_sheet
+from msci_calc.readers.sheet import Locate, NoTableError, Sheet
+from msci_calc.readers.text import as_utf8
+from msci_calc.readers.typed import typed
+from msci_calc.readers.unpack import gunzipped, read_bytes
 
-SUFFIXES = (".parquet", ".csv")
+SUFFIXES = (".parquet", ".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt", ".xlsx", ".xls")
+
+_PARQUET, _GZIP, _WORKBOOKS = b"PAR1", b"\x1f\x8b", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_file(path: Path, columns: Sequence[Column], options: ReadOptions) -> Part:
     """Read one file of a table against its declared columns."""
+    headings = {heading(column.name) for column in columns}
     try:
-        if path.suffix.lower() == ".parquet":
-            return _typed(Part(str(path), pl.read_parquet(path, glob=False)), columns)
-        frame = pl.read_csv(path, infer_schema=False, glob=False)
-    except (OSError, pl.exceptions.PolarsError) as error:
-        raise DataError(f"{path}: cannot be read ({error}). Export it again.") from error
-    return _typed(Part(str(path), frame, "line", 2), columns)
+        sheet = open_sheet(path, header_with(columns), options, headings=headings)
+    except NoTableError as error:
+        raise missing_columns(str(path), error.rows, columns) if error.rows else error from None
+    return read_sheet(sheet, columns, options)
 
 
 def read_frame(
     frame: pl.DataFrame, source: str, columns: Sequence[Column], options: ReadOptions
 ) -> Part:
     """Take a frame that a Python caller supplies as a table."""
-    return _typed(Part(source, frame), columns)
+    return read_sheet(frame_sheet(frame, source), columns, options)
 
 
-def _typed(part: Part, columns: Sequence[Column]) -> Part:
-    typed = []
-    for column in columns:
-        if column.name in part.frame.columns:
-            typed.append(_convert(part, column))
-        elif not column.optional:
-            hint = did_you_mean(column.name, part.frame.columns)
-            raise DataError(f"{part.source}: has no column '{column.name}'.{hint} Add it.")
-    return replace(part, frame=pl.DataFrame(typed))
+def read_sheet(sheet: Sheet, columns: Sequence[Column], options: ReadOptions) -> Part:
+    wanted = positions(sheet, columns)
+    return typed(data_rows(sheet, wanted), wanted, options)
 
 
-def _convert(part: Part, column: Column) -> pl.Series:
-    cells = part.frame[column.name]
-    if cells.dtype == pl.String and column.kind == "date":
-        typed = cells.str.to_date("%Y-%m-%d", strict=False)
-    elif cells.dtype == pl.String and column.kind == "flag":
-        typed = cells.replace_strict({"true": True, "false": False}, default=None)
-    else:
-        typed = cells.cast(column.dtype, strict=False)
-    if typed.null_count() > cells.null_count():
-        row = (typed.is_null() & cells.is_not_null()).arg_true()[0]
+def open_sheet(
+    path: Path,
+    locate: Locate,
+    options: ReadOptions,
+    page: str | None = None,
+    headings: Collection[str] | None = None,
+) -> Sheet:
+    """The table in a file of any supported format. `page` names a workbook's sheet."""
+    source, start = str(path), read_bytes(path, len(_PARQUET))
+    if start == _PARQUET or path.suffix.lower() == ".parquet":
+        return parquet_sheet(path, headings)
+    raw = gunzipped(read_bytes(path), source) if start.startswith(_GZIP) else read_bytes(path)
+    if raw.startswith(_WORKBOOKS):
+        from msci_calc.readers.workbooks import workbook_sheet
+
+        return workbook_sheet(raw, source, locate, page)
+    content = as_utf8(raw, source, options.encoding)
+    if content[:100].lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"<table")):
         raise DataError(
-            f"{part.place(row)}, column '{column.name}': '{cells[row]}' is not a {column.kind}. "
-            "Correct it."
+            f"{source}: is a web page or XML, not a table. Download it again, or open it in a "
+            "spreadsheet and save it as .xlsx or .csv."
         )
-    return typed
+    return delimited_sheet(content, source, locate)

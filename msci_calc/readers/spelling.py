@@ -1,11 +1,112 @@
-"""Single values as people write them in definitions and on the command line."""
+"""Dates as people and programs write them. This module is light: definitions import it."""
 
-from datetime import date
+import re
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cache
+
+FIRST_YEAR, LAST_YEAR = 1800, 2200
+ORDERS = ("dmy", "mdy")
+
+# Smaller numbers are more likely years or counts than days before 1927.
+_SERIALS = range(10_000, 80_000)
+_SERIAL_ZERO = date(1899, 12, 30)
+_LANGUAGES = ("en", "de", "de_AT", "fr", "es", "it", "nl", "pt", "sv", "da", "nb", "pl")
+
+_TIME = re.compile(
+    r"(?:t|,?\s+)(\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]m)?)"
+    r"\s?(?:z|[a-z]{3,4})?(?:[+-]\d\d(?::?\d\d)?)?$"
+)
+_YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0+)?")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
+_SERIAL = re.compile(r"(\d{5})(?:[.,]\d+(?:e0)?)?")
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What a text means if days come first, and if months do; None where it then means nothing.
+
+    `ymd` is its meaning with a two-digit year in front, which is never taken but may cast doubt.
+    """
+
+    dmy: date | None
+    mdy: date | None
+    ymd: date | None = None
+    has_time: bool = False
+
+
+def spelling(text: str) -> Spelling | None:
+    """The possible meanings of a text; None if it is no date. A time of day is ignored."""
+    text, has_time = text.strip().lower(), False
+    if time := _TIME.search(text):
+        text, has_time = text[: time.start()], bool(re.search("[1-9]", time[1]))
+    if found := _YEAR_LAST.fullmatch(text):
+        first, _, second, year = found.groups()
+        dmy, mdy = _date(year, second, first), _date(year, first, second)
+        ymd = _date(first, second, year) if len(first) == len(year) == 2 else None
+        return Spelling(dmy, mdy, ymd, has_time) if dmy or mdy else None
+    day = _unambiguous(text)
+    return Spelling(day, day, None, has_time) if day else None
 
 
 def parse_date(text: str, date_order: str | None = None) -> date:
     """The date that `text` spells. Raises ValueError, with advice, if it spells none or two."""
+    found = None if _SERIAL.fullmatch(text.strip()) else spelling(text)
+    if found is None or found.ymd:
+        raise ValueError(f"'{text}' is not a date. Write it as YYYY-MM-DD")
+    if found.dmy and found.mdy and found.dmy != found.mdy and not date_order:
+        raise ValueError(
+            f"'{text}' may be {found.dmy} or {found.mdy}. Write it as YYYY-MM-DD, or give "
+            "--date-order dmy or mdy"
+        )
+    day = (found.mdy or found.dmy) if date_order == "mdy" else (found.dmy or found.mdy)
+    assert day is not None
+    return day
+
+
+def _unambiguous(text: str) -> date | None:
+    if found := _YEAR_FIRST.fullmatch(text):
+        return _date(found[1], found[3], found[4])
+    if found := _COMPACT.fullmatch(text):
+        return _date(*found.groups())
+    if found := _SERIAL.fullmatch(text):
+        return _SERIAL_ZERO + timedelta(int(found[1])) if int(found[1]) in _SERIALS else None
+    return _with_month_name(text)
+
+
+def _with_month_name(text: str) -> date | None:
+    text = re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b", "", text)
+    numbers = re.findall("[0-9]+", text)
+    words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in ("de", "of")]
+    if len(numbers) != 2 or len(words) not in (1, 2):
+        return None
+    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+    months, weekdays = _names()
+    if len(day) > 2 or len(year) not in (2, 4) or words[-1] not in months:
+        return None
+    return _date(year, months[words[-1]], day) if set(words[:-1]) <= weekdays else None
+
+
+def _date(year: str, month: str | int, day: str) -> date | None:
+    """Two-digit years run from 1969 to 2068, as in POSIX."""
+    number = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000)
     try:
-        return date.fromisoformat(text.strip())
+        return date(number, int(month), int(day)) if FIRST_YEAR <= number < LAST_YEAR else None
     except ValueError:
-        raise ValueError(f"'{text}' is not a date. Write it as YYYY-MM-DD") from None
+        return None
+
+
+@cache
+def _names() -> tuple[dict[str, int], set[str]]:
+    """The names of months and of weekdays in the main European languages, from Unicode CLDR."""
+    from babel import Locale
+
+    months, weekdays = {"sept": 9, "mrz": 3, "maerz": 3, "fevr": 2, "aout": 8}, set()
+    for locale in map(Locale.parse, _LANGUAGES):
+        for context in ("format", "stand-alone"):
+            for width in ("wide", "abbreviated"):
+                names = locale.months[context][width].items()
+                months |= {name.lower().rstrip("."): number for number, name in names}
+                weekdays |= {n.lower().rstrip(".") for n in locale.days[context][width].values()}
+    return months, weekdays

@@ -20,6 +20,9 @@ LEVELS, REBALANCES, MANIFEST = "levels.parquet", "rebalances.parquet", "manifest
 RUNS, VERSIONS = "runs.json", "versions"
 
 
+OWN_FILES = (LEVELS, REBALANCES, MANIFEST, RUNS)
+
+
 class DamagedError(StoreError):
     """The stored files are not the ones that were written."""
 
@@ -45,6 +48,13 @@ class Stored:
     @cached_property
     def rebalances(self) -> pl.DataFrame:
         return pl.read_parquet(self.files[REBALANCES])
+
+
+def stored_names(out: Path) -> list[str]:
+    """The indexes of an output folder, whole or not."""
+    marks = (MANIFEST, LEVELS, transaction.COMMIT)
+    folders = out.iterdir() if out.is_dir() else ()
+    return sorted(f.name for f in folders if any((f / mark).exists() for mark in marks))
 
 
 def as_parquet(frame: pl.DataFrame) -> bytes:
@@ -118,7 +128,7 @@ class IndexFolder:
         log = as_json([run.model_dump(mode="json") for run in runs])
         kept = {}
         if (number := runs[-1].former_version) is not None:
-            for name in (LEVELS, REBALANCES, MANIFEST, RUNS):
+            for name in OWN_FILES:
                 if (content := _content(self.path / name)) is not None:
                     kept[f"{VERSIONS}/{number}/{name}"] = content
         transaction.write(self.path, kept | files | {RUNS: log})

@@ -55,6 +55,7 @@ class Run(_Stored):
     at: datetime
     action: Action
     tool_version: str
+    data: str
     first_date: date
     last_date: date
     days_added: int

@@ -1,11 +1,13 @@
 """One spelling for each name and code, whatever its case and padding in the file."""
 
 import re
+import unicodedata
 
 import polars as pl
 
 from msci_calc.errors import DataError, did_you_mean
-from msci_calc.readers.columns import Column, Part
+from msci_calc.readers.columns import MISSING, Column, Part
+from msci_calc.readers.text import ENCODING_ADVICE, UNREADABLE
 
 # Pence and cents differ from pounds and rand only by case, which must not be folded away.
 _MINOR_UNITS = {"GBp": "GBX", "ZAc": "ZAC"}
@@ -30,7 +32,9 @@ def tidy_codes(part: Part, column: Column) -> pl.Series:
 
 
 def _tidy(written: str, column: Column) -> str:
-    text = written.strip()
+    text = " ".join(unicodedata.normalize("NFC", written).strip("\0\ufeff\u200b").split())
+    if text.lower() in MISSING or text in ("nan", "None"):  # The last two are pandas'.
+        return ""
     if column.choices:
         return re.sub("[ -]", "_", text.lower())
     if column.kind == "name":
@@ -41,6 +45,10 @@ def _tidy(written: str, column: Column) -> str:
 
 
 def _objection(code: str, column: Column) -> str | None:
+    if UNREADABLE in code:
+        return f"{ENCODING_ADVICE}."
+    if re.search("[\0-\x1f\x7f-\x9f]", code):
+        return "has control characters. Remove them."
     if column.choices and code not in column.choices:
         return f"must be one of {', '.join(column.choices)}.{did_you_mean(code, column.choices)}"
     if column.kind in _FORMS:

@@ -31,7 +31,8 @@ def load_table(source: Source, name: str, options: ReadOptions) -> Table:
 def table_files(folder: Path, name: str) -> list[Path]:
     """NAME.parquet, NAME.csv and the like, and every such file under NAME/.
 
-    Names that start with '.', '_' or '~' are passed over: they are temporary or marker files.
+    Names that start with '.', '_' or '~' are temporary or marker files, and are passed over like
+    a README.
     """
     if not folder.is_dir():
         raise DataError(f"The data folder {folder} does not exist. Check --data.")
@@ -47,7 +48,7 @@ def table_files(folder: Path, name: str) -> list[Path]:
 def _drops(folder: Path) -> list[Path]:
     files = []
     for entry in sorted(folder.iterdir()):
-        if entry.name.startswith((".", "_", "~")):
+        if entry.name.lower().startswith((".", "_", "~", "readme")):
             continue
         if entry.is_dir():
             files += _drops(entry)

@@ -1,0 +1,95 @@
+"""Why a day's level is what it is, from the calculation's own terms and its record of inputs."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from msci_calc.calendar import as_date, as_day, count_through
+from msci_calc.engine.result import Result
+from msci_calc.engine.workspace import Workspace
+from msci_calc.errors import DataError, listing
+from msci_calc.families.calculation import TERM, Account
+from msci_calc.market.ledger import Citation
+from msci_calc.store.compare import TOLERANCE, changes
+from msci_calc.store.folder import Stored
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """`terms` add up to `daily_return`. The stored figures are None for a day not stored."""
+
+    name: str
+    family: str
+    date: date
+    level: float
+    previous_level: float | None
+    daily_return: float | None
+    provisional: bool
+    stored_level: float | None
+    stored_return: float | None
+    formulas: list[str]
+    inputs: list[Citation]
+    terms: dict[str, float]
+    rebalance: str
+    details: pl.DataFrame | None
+    warnings: list[str]
+
+
+def explain(workspace: Workspace, name: str, day: date | None) -> Explanation:
+    """A stored index is recalculated from the definition that it was stored with."""
+    stored = workspace.folder(name).snapshot()
+    definition = workspace.stored_definition(stored) if stored else workspace.definition(name)
+    day = day or (stored.manifest.last_date if stored else None)
+    result = workspace.calculate(definition, day)
+    i = _position(result, day)
+    row, day = result.levels.row(i, named=True), result.levels["date"][i]
+    kept = stored.levels.filter(date=day).to_dicts() if stored else []
+    terms = {key.removesuffix(TERM): row[key] for key in row if key.endswith(TERM) and i}
+    if row["level"] == 0:
+        terms["floor at zero"] = row["return"] - sum(terms.values())
+    base = Account([f"level = base_value = {row['level']:g}"], "This is the base date.")
+    account = result.calculation.account(i) if i else base
+    warnings = list(result.warnings)
+    if not kept:
+        warnings.append(f"{day} is not stored in {workspace.out}: this is a fresh calculation.")
+    elif stored and abs(kept[0]["level"] - row["level"]) > TOLERANCE * row["level"]:
+        warnings.append(_differs(workspace, stored, result, kept[0]["level"]))
+    return Explanation(
+        name=definition.name,
+        family=definition.family,
+        date=day,
+        level=row["level"],
+        previous_level=result.levels["level"][i - 1] if i else None,
+        daily_return=row["return"],
+        provisional=row["provisional"],
+        stored_level=kept[0]["level"] if kept else None,
+        stored_return=kept[0]["return"] if kept else None,
+        formulas=list(account.formulas),
+        inputs=result.ledger.citations(as_day(day)),
+        terms=terms,
+        rebalance=account.rebalance if row["level"] else "The index is wiped out, and ends here.",
+        details=account.details,
+        warnings=warnings,
+    )
+
+
+def _position(result: Result, day: date | None) -> int:
+    days = result.calculation.days
+    i = count_through(days, as_day(day)) - 1 if day else len(days) - 1
+    if day and (i < 0 or as_date(days[i]) != day):
+        nearest = f"The last one before it is {days[i]}" if i >= 0 else f"The first is {days[0]}"
+        raise DataError(f"{day} is not a day of {result.definition.name}. {nearest}.")
+    return i
+
+
+def _differs(workspace: Workspace, stored: Stored, result: Result, level: float) -> str:
+    try:
+        whole = workspace.calculate(result.definition, stored.manifest.last_date)
+        causes = listing(changes(stored.manifest, whole) or ["late data has arrived"])
+    except DataError:
+        causes = "the data has changed"
+    return (
+        f"the stored level is {level:.12g}, but the data at hand gives the one explained here "
+        f"({causes}). Point --data at the data of that run to explain the stored level."
+    )

@@ -1,0 +1,85 @@
+"""The command line, and its one error boundary. Nothing here imports polars or NumPy."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+import click
+
+from msci_calc.cli import analyse, browse, constituents, importing, running, setup
+from msci_calc.cli.output import print_error, print_json
+from msci_calc.cli.session import common_options
+from msci_calc.errors import CalcError, unexpected
+from msci_calc.version import VERSION
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(VERSION, prog_name="msci-calc")
+@common_options
+def cli() -> None:
+    """Calculate derived equity indexes from YAML definitions and market data.
+
+    Try: msci-calc run world-short-daily --from 2012-01-01
+
+    Exit codes: 0 done; 1 a definition or the data is wrong; 2 wrong usage; 3 stored history would
+    change, and --restate was not given.
+    """
+
+
+for _module in (running, browse, analyse, constituents, importing, setup):
+    for _command in _module.COMMANDS:
+        cli.add_command(_command)
+
+
+class Terminated(BaseException):
+    """SIGTERM, which unwinds a run as Ctrl-C does."""
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, _terminate)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # No matrix algebra here repays its threads.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(invoke(sys.argv[1:]))
+
+
+def invoke(arguments: Sequence[str]) -> int:
+    """Run a command line, and give its exit code."""
+    try:
+        with cli.make_context("msci-calc", list(arguments)) as context:
+            code = cli.invoke(context)
+        sys.stdout.flush()
+        return code or 0
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.ClickException as error:
+        error.show()
+        return _failed(arguments, error.format_message(), error.exit_code, shown=True)
+    except (KeyboardInterrupt, Terminated) as stop:
+        number = signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT
+        message = f"stopped by {number.name}. Each index is wholly old or wholly new."
+        return _failed(arguments, message, 128 + number)
+    except BrokenPipeError:  # As from `| head`. Python must not flush to that pipe again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        return _failed(arguments, f"{error}. Check that file, its permissions and the disk.", 1)
+    except Exception as error:
+        known = error if isinstance(error, CalcError) else unexpected(error)
+        return _failed(arguments, str(known), known.exit_code)
+
+
+def _failed(arguments: Sequence[str], message: str, code: int, shown: bool = False) -> int:
+    if not shown:
+        print_error(message)
+    asked = os.environ.get("MSCI_CALC_JSON", "").lower() in ("1", "true", "t", "yes", "y", "on")
+    if asked or "--json" in arguments:
+        print_json({"error": message, "exit_code": code})
+    return code
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    raise Terminated

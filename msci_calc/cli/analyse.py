@@ -1,0 +1,180 @@
+"""`reconcile`, `explain`, `stats`, `export` and `report`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from msci_calc.cli import output
+from msci_calc.cli.session import DATE, FILE, Session, period_options, with_session
+from msci_calc.errors import listing
+
+if TYPE_CHECKING:
+    from msci_calc.analysis.explain import Explanation
+
+DETAIL_ROWS = 40
+
+
+@click.command()
+@click.argument("name")
+@click.argument("file", type=FILE)
+@period_options("to compare")
+@click.option(
+    "--tolerance-bp",
+    type=click.FloatRange(0),
+    default=0.01,
+    metavar="BP",
+    help="The largest difference of a daily return that still matches. [0.01]",
+)
+@click.option("--column", metavar="HEADER", help="The file's column of levels, if it has several.")
+@click.option("--sheet", metavar="NAME", help="The workbook's sheet, if it has several.")
+@with_session
+def reconcile(session: Session, name: str, file: Path, **options: Any) -> int:
+    """Compare stored daily returns with a published series.
+
+    FILE is any export that `import levels` reads. Exits 1 if a day is beyond the tolerance.
+    """
+    found = session.project.reconcile(name, file, **options)
+    if session.json:
+        output.print_json({"name": name, "matches": found.matches} | vars(found))
+        return 0 if found.matches else 1
+    output.print_fields(
+        {
+            "Days compared": f"{found.days_compared:,}, {found.first_date} to {found.last_date}",
+            f"Within {found.tolerance_bp:g} bp": found.days_within,
+            "Largest difference": f"{found.largest_difference_bp:.6f} bp",
+            "Level drift": f"{found.drift_bp:+.6f} bp",
+            "Dates only stored": listing(found.only_stored, 5),
+            "Dates only published": listing(found.only_published, 5),
+        }
+    )
+    output.print_text("", "Worst days")
+    returns = dict.fromkeys(("stored_return", "published_return"), "+.8%")
+    output.print_frame(found.worst_days, returns | {"difference_bp": "+.6f"})
+    if not found.matches:
+        beyond = found.days_compared - found.days_within
+        output.print_error(f"{name}: {beyond:,} of the days are beyond the tolerance.")
+    return 0 if found.matches else 1
+
+
+@click.command()
+@click.argument("name")
+@click.option("--date", "day", type=DATE, help="The day to explain. [the last]")
+@with_session
+def explain(session: Session, name: str, day: date | None) -> None:
+    """Show why a day's level is what it is."""
+    session.note_sample_data()
+    found = session.project.explain(name, day)
+    output.print_warnings(found.warnings)
+    if session.json:
+        output.print_json(found)
+    else:
+        _print_explanation(found)
+
+
+def _print_explanation(day: Explanation) -> None:
+    title = f"{day.name} ({day.family}) on {day.date}: {day.level:.10f}"
+    output.print_text(title + " (provisional)" * day.provisional, "", "Formula")
+    output.print_text(*(f"  {formula}" for formula in day.formulas))
+    if day.daily_return is not None:
+        output.print_text(
+            f"  level = {day.previous_level:.12g} x (1 + {day.daily_return:.10g}) = "
+            f"{day.level:.12g}",
+            "",
+        )
+        terms = [*day.terms.items(), ("return", day.daily_return)]
+        terms += [("stored return", day.stored_return)] if day.stored_return is not None else []
+        output.print_table(("term", "value"), terms, {"value": "+.12f"})
+    if day.inputs:
+        output.print_text("")
+        rows = [list(asdict(cited).values()) for cited in day.inputs]
+        output.print_table(list(asdict(day.inputs[0])), rows)
+    if day.details is not None and day.details.height:
+        output.print_text("")
+        output.print_frame(day.details.head(DETAIL_ROWS), dict.fromkeys(day.details.columns, ".8g"))
+        if day.details.height > DETAIL_ROWS:
+            output.print_text(f"and {day.details.height - DETAIL_ROWS:,} smaller; --json has all.")
+    output.print_text("", day.rebalance)
+
+
+@click.command()
+@click.argument("names", nargs=-1, required=True, metavar="NAME...")
+@period_options("whose return counts")
+@with_session
+def stats(session: Session, names: tuple[str, ...], start: date | None, end: date | None) -> None:
+    """Show return, risk and turnover, by year and overall."""
+    found = session.project.stats(*names, start=start, end=end)
+    output.print_warnings(found.warnings)
+    if session.json:
+        output.print_json({"stats": found.table})
+        return
+    for number, ((name,), table) in enumerate(found.table.group_by("name", maintain_order=True)):
+        output.print_text(*[""] * bool(number), f"{name}, {table['from'][-1]} to {table['to'][-1]}")
+        empty = [column.name for column in table if column.null_count() == table.height]
+        shown = table.drop("name", "from", "to", *empty)
+        output.print_frame(shown, dict.fromkeys(shown.columns, ".2%"))
+
+
+@click.command()
+@click.argument("name")
+@click.option("--output", "-o", "path", type=FILE, help="A .csv, .xlsx or .parquet. [CSV to stdout]")
+@click.option(
+    "--table",
+    type=click.Choice(["levels", "rebalances"]),
+    help="What to export. [levels; a workbook gets both]",
+)
+@click.option("--version", type=click.IntRange(1), metavar="N", help="A former version.")
+@period_options("to export")
+@with_session
+def export(
+    session: Session,
+    name: str,
+    path: Path | None,
+    table: str | None,
+    version: int | None,
+    start: date | None,
+    end: date | None,
+) -> None:
+    """Write a stored history as CSV, xlsx or Parquet."""
+    from msci_calc.store.export import as_csv, save_tables
+
+    readers = {"levels": session.project.levels, "rebalances": session.project.rebalances}
+    tables = {}
+    for kind in [table] if table else readers:
+        rows = readers[kind](name, version)
+        tables[kind] = rows.filter(rows["date"].is_between(start or date.min, end or date.max))
+    kind = table or "levels"
+    if path:
+        save_tables(tables, path)
+        print_written(session, path)
+    elif session.json:
+        output.print_json({kind: tables[kind]})
+    else:
+        click.echo(as_csv(tables[kind]), nl=False)
+
+
+@click.command()
+@click.argument("names", nargs=-1, required=True, metavar="NAME...")
+@click.option("--output", "-o", "path", type=FILE, help="The file to write. [OUT/_report.html]")
+@with_session
+def report(session: Session, names: tuple[str, ...], path: Path | None) -> None:
+    """Write one HTML page with charts, which works offline."""
+    from msci_calc.store.export import save
+
+    path = path or session.project.out / "_report.html"
+    save(session.project.report(*names).encode(), path)
+    print_written(session, path)
+
+
+def print_written(session: Session, path: Path) -> None:
+    if session.json:
+        output.print_json({"written": path})
+    else:
+        output.print_text(f"Wrote {path}")
+
+
+COMMANDS = (reconcile, explain, stats, export, report)

@@ -1,0 +1,119 @@
+"""`holdings`, `proforma` and `exposure`."""
+
+from __future__ import annotations
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from msci_calc.cli import output
+from msci_calc.cli.analyse import print_written
+from msci_calc.cli.session import DATE, FILE, Session, with_session
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from msci_calc.analysis.frames import Noted
+
+_OUTPUT = click.option(
+    "--output", "-o", "path", type=FILE, help="Write a .csv, .xlsx or .parquet file instead."
+)
+# Columns that hold one value for the whole table, and so are printed once, above it.
+_OVERALL = (
+    *("date", "reason", "as_of", "indicative", "announcement_date", "combined_headroom"),
+    *("cap_pivot", "high_pivot", "low_pivot", "turnover", "max_relative_increase", "distance"),
+    "buffer_pct",
+)
+
+
+@click.command()
+@click.argument("name")
+@click.option("--date", "day", type=DATE, help="The close. [the last]")
+@_OUTPUT
+@with_session
+def holdings(session: Session, name: str, day: date | None, path: Path | None) -> None:
+    """Show the weights at a close, and the room to each limit."""
+    session.note_sample_data()
+    _deliver(session, "holdings", session.project.holdings(name, day), path)
+
+
+@click.command()
+@click.argument("name")
+@click.option("--date", "day", type=DATE, help="Use prices up to this day. [the last]")
+@_OUTPUT
+@with_session
+def proforma(session: Session, name: str, day: date | None, path: Path | None) -> None:
+    """Show the coming review, from the data at hand."""
+    session.note_sample_data()
+    _deliver(session, "proforma", session.project.proforma(name, day), path)
+
+
+@click.command()
+@click.argument("company", required=False)
+@click.option("--all", "everyone", is_flag=True, help="Write the exposures table of all companies.")
+@click.option(
+    "--target", default="emerging", help="emerging (default), developed, home, a region, a country."
+)
+@click.option("--date", "day", type=DATE, help="Use what was known on this day. [all of it]")
+@click.option("--output", "-o", "path", type=FILE, help="A file. [for --all, OUT/exposures.parquet]")
+@with_session
+def exposure(
+    session: Session,
+    company: str | None,
+    everyone: bool,
+    target: str,
+    day: date | None,
+    path: Path | None,
+) -> None:
+    """Estimate a company's economic exposure, or everyone's."""
+    if company and everyone:
+        raise click.UsageError("Name a company, or give --all, but not both.")
+    session.note_sample_data()
+    if company is None:
+        table = session.project.exposures(target, day)
+        output.print_warnings(table.warnings)
+        _save(session, "exposures", table.table, path or session.project.out / "exposures.parquet")
+        return
+    found = session.project.exposure(company, target, day)
+    output.print_warnings(found.warnings)
+    if path:
+        _save(session, "exposure", found.segments, path)
+    elif session.json:
+        output.print_json(found)
+    else:
+        source = f"{found.source} of {found.report_date}" if found.report_date else found.source
+        output.print_text(f"{company}: exposure to {target} on {found.date}, from {source}", "")
+        if found.segments.height:
+            lines = [] if found.segments["business_line"].count() else ["business_line"]
+            fractions = dict.fromkeys(("share", "multiplier", "contribution"), ".6f")
+            output.print_frame(found.segments.drop(lines), fractions | {"amount": ",.15g"})
+            output.print_text("")
+        output.print_text(f"Exposure: {found.exposure:.6f}")
+
+
+def _deliver(session: Session, what: str, found: Noted, path: Path | None) -> None:
+    output.print_warnings(found.warnings)
+    table = found.table
+    if path:
+        _save(session, what, table, path)
+    elif session.json:
+        output.print_json({what: table, "warnings": found.warnings})
+    else:
+        overall = {name: table[name][0] for name in _OVERALL if name in table.columns}
+        percent = {name: ".4%" for name in table.columns if "weight" in name or "headroom" in name}
+        shown = {k: f"{v:.4%}" if k in (*percent, "turnover") else v for k, v in overall.items()}
+        output.print_fields(shown)
+        output.print_text("")
+        output.print_frame(table.drop(overall), dict.fromkeys(table.columns, ".6f") | percent)
+
+
+def _save(session: Session, what: str, table: pl.DataFrame, path: Path) -> None:
+    from msci_calc.store.export import save_tables
+
+    save_tables({what: table}, path)
+    print_written(session, path)
+
+
+COMMANDS = (holdings, proforma, exposure)

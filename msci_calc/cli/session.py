@@ -1,0 +1,99 @@
+"""The options that every command takes, and the project that they describe."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from functools import wraps
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from msci_calc.cli.output import print_note
+from msci_calc.project import Project
+from msci_calc.readers.options import ReadOptions
+from msci_calc.readers.spelling import parse_date
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+class _DateType(click.ParamType):
+    name = "date"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> date:
+        try:
+            return parse_date(str(value), ctx.meta.get("date_order") if ctx else None)
+        except ValueError as error:
+            self.fail(f"{error}.", param, ctx)
+
+
+DATE = _DateType()
+
+_COMMON: dict[str, dict[str, Any]] = {
+    "configs": {"type": FOLDER, "help": "Definitions. [./configs, else the shipped ones]"},
+    "data": {"type": FOLDER, "help": "Input tables. [./data, else synthetic sample data]"},
+    "out": {"type": FOLDER, "help": "Stored histories. [./output]"},
+    "json": {"is_flag": True, "help": "Print one JSON document."},
+    "date_order": {"type": click.Choice(["dmy", "mdy"]), "help": "For dates like 01/02/2024."},
+    "decimal": {"type": click.Choice(["point", "comma"]), "help": "For numbers like 1,234."},
+    "encoding": {"metavar": "NAME", "help": "For files that are not Unicode, such as cp1251."},
+}
+
+
+@dataclass(frozen=True)
+class Session:
+    project: Project
+    json: bool
+
+    def note_sample_data(self) -> None:
+        if self.project.falls_back_on_sample:
+            print_note(
+                "using the synthetic sample data, so these are not real index levels. "
+                "Give --data DIR for your own."
+            )
+
+
+def common_options(function: F) -> F:
+    """They may stand before or after the command's name, or in MSCI_CALC_<OPTION>."""
+    for name, settings in reversed(_COMMON.items()):
+        function = click.option(
+            f"--{name.replace('_', '-')}",
+            envvar=f"MSCI_CALC_{name.upper()}",
+            expose_value=False,
+            is_eager=name == "date_order",
+            callback=_remember,
+            **({"metavar": "DIR"} if settings.get("type") is FOLDER else {}) | settings,
+        )(function)
+    return function
+
+
+def with_session(function: Callable[..., int | None]) -> Callable[..., int | None]:
+    """Give a command the common options, and a `Session` as its first argument."""
+
+    @common_options
+    @wraps(function)
+    def command(**arguments: Any) -> int | None:
+        given = click.get_current_context().meta
+        options = ReadOptions(given["date_order"], given["decimal"], given["encoding"])
+        project = Project(given["configs"], given["data"], given["out"] or "output", options)
+        return function(Session(project, given["json"]), **arguments)
+
+    return command
+
+
+def period_options(what: str) -> Callable[[F], F]:
+    def decorate(function: F) -> F:
+        function = click.option("--to", "end", type=DATE, help=f"The last day {what}.")(function)
+        return click.option("--from", "start", type=DATE, help=f"The first day {what}.")(function)
+
+    return decorate
+
+
+def _remember(context: click.Context, option: click.Parameter, value: Any) -> None:
+    name = str(option.name)
+    is_typed = context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
+    if is_typed or name not in context.meta:
+        context.meta[name] = value

@@ -1,0 +1,53 @@
+"""A JSON Schema of definition files, for editors."""
+
+from typing import Any
+
+from pydantic.json_schema import models_json_schema
+
+from msci_calc.definitions.rates import RateSplice
+from msci_calc.families import FAMILIES, family
+
+
+def json_schema() -> dict[str, Any]:
+    models = {name: family(name).model for name in FAMILIES}
+    _, schema = models_json_schema([(m, "validation") for m in (*models.values(), RateSplice)])
+    known = schema["$defs"]
+    keys = sorted({key for model in models.values() for key in known[model.__name__]["properties"]})
+
+    def reference(name: str) -> dict[str, str]:
+        return {"$ref": f"#/$defs/{name}"}
+
+    known["Definition"] = {
+        "properties": {"family": {"enum": list(FAMILIES)}},
+        "required": ["family"],
+        "allOf": [
+            {
+                "if": {"properties": {"family": {"const": name}}, "required": ["family"]},
+                "then": reference(model.__name__),
+            }
+            for name, model in models.items()
+        ],
+    }
+    # In a matrix any value may be a {placeholder}, so only the keys are checked.
+    known["Matrix"] = {
+        "propertyNames": {"enum": [*keys, "matrix"]},
+        "properties": {"matrix": {"type": "object", "propertyNames": {"enum": keys}}},
+    }
+    known["Entry"] = {
+        "type": "object",
+        "if": {"required": ["rate_splice"]},
+        "then": reference("RateSplice"),
+        "else": {
+            "if": {"required": ["matrix"]},
+            "then": reference("Matrix"),
+            "else": reference("Definition"),
+        },
+    }
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "msci-calc definitions",
+        "if": {"type": "array"},
+        "then": {"items": reference("Entry")},
+        "else": reference("Entry"),
+        "$defs": known,
+    }

@@ -1,0 +1,82 @@
+"""The definitions, data and outputs that one command works on, each opened when first needed."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from fnmatch import fnmatchcase
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from msci_calc.calendar import as_day
+from msci_calc.definitions.base import Definition
+from msci_calc.definitions.catalog import Catalog, is_glob
+from msci_calc.engine.calculator import Calculator
+from msci_calc.engine.result import Result
+from msci_calc.errors import DefinitionError, StoreError, did_you_mean
+from msci_calc.market.market import Market
+from msci_calc.readers.options import ReadOptions
+from msci_calc.store.folder import IndexFolder, Stored, stored_names
+from msci_calc.tables.source import Source
+
+
+@dataclass
+class Workspace:
+    configs: Path
+    data: Source
+    out: Path
+    options: ReadOptions
+
+    @cached_property
+    def catalog(self) -> Catalog:
+        return Catalog(self.configs, self.options)
+
+    @cached_property
+    def market(self) -> Market:
+        return Market(self.data, self.options, self.catalog.splices)
+
+    def definition(
+        self, index: str | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+    ) -> Definition:
+        """A definition by name, or from its keys."""
+        if not isinstance(index, str):
+            return self.catalog.validate({**index, **(overrides or {})}, "the given definition")
+        names = self.catalog.select([index])
+        if len(names) > 1:
+            raise DefinitionError(f"'{index}' matches {len(names)} definitions. Name one.")
+        return self.catalog.definition(names[0], overrides)
+
+    def calculate(self, definition: Definition, until: date | None = None) -> Result:
+        ancestors = self.catalog.ancestors(definition)
+        return Calculator(self.market).calculate(definition, ancestors, until and as_day(until))
+
+    def folder(self, name: str) -> IndexFolder:
+        return IndexFolder(self.out, name.lower())
+
+    def stored(self, name: str, version: int | None = None) -> Stored:
+        """The stored history, or a former version of it."""
+        folder = self.folder(name)
+        stored = folder.snapshot() if version is None else folder.version(version)
+        if stored is None:
+            hint = did_you_mean(name, stored_names(self.out))
+            raise StoreError(
+                f"nothing is stored for '{name}' in {self.out}.{hint} "
+                f"Run 'msci-calc run {name}' first, or check --out."
+            )
+        return stored
+
+    def stored_definition(self, stored: Stored) -> Definition:
+        """The definition that gave a stored history, whatever its file says now."""
+        return self.catalog.validate(stored.manifest.definition, "its stored definition")
+
+    def select_stored(self, patterns: Iterable[str]) -> list[str]:
+        """The stored names that match, each once. Any other name stands for itself."""
+        selected: list[str] = []
+        for pattern in map(str.lower, patterns):
+            if not is_glob(pattern):
+                selected.append(pattern)
+            elif matches := [n for n in stored_names(self.out) if fnmatchcase(n, pattern)]:
+                selected += matches
+            else:
+                raise StoreError(f"nothing stored in {self.out} matches '{pattern}'. Check --out.")
+        return list(dict.fromkeys(selected))

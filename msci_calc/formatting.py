@@ -1,0 +1,18 @@
+"""Values as text for people to read."""
+
+import re
+
+
+def cell(value: object, float_format: str | None = None) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return format(value + 0.0, float_format or ".10g")
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def printable(text: str) -> str:
+    """Text in which a control character is spelt out, so that it cannot drive a terminal."""
+    return re.sub("[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
