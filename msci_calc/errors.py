@@ -67,6 +67,6 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return (", ".join(words[:most]) + rest) or "none"
 
 
-def plural(count: int, noun: str) -> str:
+def plural(count: int, noun: str, nouns: str | None = None) -> str:
     """'1 day', '2 days'."""
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+    return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"

@@ -54,7 +54,9 @@ class Chart:
             yaxis={"tickformat": self.number_format, "hoverformat": hover, "zeroline": False},
         )
         config = {"displaylogo": False, "responsive": True}
-        return str(figure.to_html(config, include_plotlyjs=False, full_html=False, div_id=element_id))
+        return str(
+            figure.to_html(config, include_plotlyjs=False, full_html=False, div_id=element_id)
+        )
 
 
 def charts(stored: Stored, levels: pl.DataFrame) -> list[Chart]:

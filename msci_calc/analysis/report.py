@@ -15,7 +15,9 @@ from msci_calc.store.folder import Stored
 from msci_calc.version import VERSION
 
 LAST_REBALANCES = 250
-_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+_POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+)
 
 
 def report(workspace: Workspace, patterns: Sequence[str]) -> str:
@@ -101,7 +103,9 @@ def _table(frame: pl.DataFrame, percent: Collection[str] = ()) -> str:
 
     def line(tag: str, cells: Sequence[str]) -> str:
         pairs = zip(sides, cells, strict=True)
-        return "<tr>" + "".join(f'<{tag} class="{s}">{escape(c)}</{tag}>' for s, c in pairs) + "</tr>"
+        return (
+            "<tr>" + "".join(f'<{tag} class="{s}">{escape(c)}</{tag}>' for s, c in pairs) + "</tr>"
+        )
 
     head = line("th", [name.replace("_", " ") for name in frame.columns])
     body = "".join(line("td", list(map(cell, row, formats))) for row in frame.iter_rows())

@@ -121,7 +121,9 @@ def stats(session: Session, names: tuple[str, ...], start: date | None, end: dat
 
 @click.command()
 @click.argument("name")
-@click.option("--output", "-o", "path", type=FILE, help="A .csv, .xlsx or .parquet. [CSV to stdout]")
+@click.option(
+    "--output", "-o", "path", type=FILE, help="A .csv, .xlsx or .parquet. [CSV to stdout]"
+)
 @click.option(
     "--table",
     type=click.Choice(["levels", "rebalances"]),

@@ -50,7 +50,9 @@ def show(session: Session, name: str) -> None:
         f"{manifest['last_date']} ({manifest['provisional_days']} provisional). "
         f"The last level is {manifest['last_level']:.6f}."
     )
-    if changed := [key for key, was in manifest["definition"].items() if definition.get(key) != was]:
+    if changed := [
+        key for key, was in manifest["definition"].items() if definition.get(key) != was
+    ]:
         output.print_text(f"# Changed since it was stored: {', '.join(changed)}.")
 
 
@@ -87,7 +89,9 @@ def history(session: Session, name: str) -> None:
         return
     for run in runs:
         notes = [f"{plural(run.days_added, 'day')} added"]
-        notes += [f"{run.provisional_replaced} provisional replaced"] * bool(run.provisional_replaced)
+        notes += [f"{run.provisional_replaced} provisional replaced"] * bool(
+            run.provisional_replaced
+        )
         output.print_text(
             f"{run.at:%Y-%m-%d %H:%M:%S} UTC  {run.action:<8}  {run.first_date} to "
             f"{run.last_date}, {', '.join(notes)}",

@@ -57,7 +57,9 @@ def proforma(session: Session, name: str, day: date | None, path: Path | None) -
     "--target", default="emerging", help="emerging (default), developed, home, a region, a country."
 )
 @click.option("--date", "day", type=DATE, help="Use what was known on this day. [all of it]")
-@click.option("--output", "-o", "path", type=FILE, help="A file. [for --all, OUT/exposures.parquet]")
+@click.option(
+    "--output", "-o", "path", type=FILE, help="A file. [for --all, OUT/exposures.parquet]"
+)
 @with_session
 def exposure(
     session: Session,

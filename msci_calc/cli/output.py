@@ -51,7 +51,9 @@ def print_frame(frame: pl.DataFrame, formats: Mapping[str, str] | None = None) -
 
 
 def print_table(
-    columns: Sequence[str], rows: Sequence[Sequence[object]], formats: Mapping[str, str] | None = None
+    columns: Sequence[str],
+    rows: Sequence[Sequence[object]],
+    formats: Mapping[str, str] | None = None,
 ) -> None:
     """`formats` are for the floats of the columns named."""
     specs = [(formats or {}).get(name) for name in columns]

@@ -157,7 +157,7 @@ def _print_summary(batch: Batch, is_what_if: bool) -> None:
     output.print_table(columns, rows, {"last_level": ".6f"})
     counts = Counter(outcome.status for outcome in batch.outcomes)
     tally = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    total = plural(len(rows), "index").replace("indexs", "indexes")
+    total = plural(len(rows), "index", "indexes")
     output.print_text("", f"{total} in {batch.out}: {tally}.")
     if is_what_if:
         output.print_text(f"This is a what-if. Read it with --out {batch.out}")

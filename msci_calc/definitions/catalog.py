@@ -146,7 +146,9 @@ class Catalog:
         named = (entry.text("parent"), entry.text("weights_from"))
         parents = [name for name in dict.fromkeys(named) if name and name in self]
         kind = (entry.text("family") or "").replace("-", "_")
-        return [] if parents and kind in FAMILIES and family(kind).model.of_constituents else parents
+        return (
+            [] if parents and kind in FAMILIES and family(kind).model.of_constituents else parents
+        )
 
     def _add(self, entry: Entry) -> None:
         name = entry.text("name")

@@ -30,7 +30,9 @@ def publish(
     folder = IndexFolder(request.out, job.definition.name)
     with folder.locked(request.wait, on_wait):
         stored, runs, damage = _open(folder, request)
-        until = request.end and max(request.end, stored.manifest.last_date if stored else request.end)
+        until = request.end and max(
+            request.end, stored.manifest.last_date if stored else request.end
+        )
         result = calculator.calculate(
             job.definition, job.ancestors, as_day(until) if until else None
         )

@@ -1,9 +1,9 @@
 """What a batch is asked to do, and what became of each index."""
 
 import os
-from functools import cached_property
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -41,7 +41,11 @@ class Request:
 
     def without_folder(self, message: str) -> str:
         """A message with DATA for the data folder, so that a manifest is the same anywhere."""
-        return message.replace(f" {self.data}{os.sep}", " DATA/") if isinstance(self.data, Path) else message
+        return (
+            message.replace(f" {self.data}{os.sep}", " DATA/")
+            if isinstance(self.data, Path)
+            else message
+        )
 
 
 @dataclass(frozen=True)

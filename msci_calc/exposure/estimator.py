@@ -63,7 +63,9 @@ class Estimator:
             estimates = {company: self._one(company, home) for company, home in homes.items()}
         except UnresolvedError:
             raise self._unresolved(homes) from None
-        if unreported := [c for c, estimate in estimates.items() if estimate.source == "own country"]:
+        if unreported := [
+            c for c, estimate in estimates.items() if estimate.source == "own country"
+        ]:
             self.warnings.append(
                 f"no geographic report is known on {self.day} for {listing(unreported)}, so all "
                 "revenue is assigned to the company's own country."
@@ -105,7 +107,9 @@ class Estimator:
             self.warnings.append(f"{company}'s report of {rows[0]['date']}: {problem}.")
 
         try:
-            lines = business_lines(rows, lambda text: self._label(text, home), self.regions.world, warn)
+            lines = business_lines(
+                rows, lambda text: self._label(text, home), self.regions.world, warn
+            )
         except UnresolvedError:
             raise
         except ValueError as error:
@@ -121,7 +125,9 @@ class Estimator:
             for segment in line.segments:
                 share = line.weight / revenue * segment.amount / amount
                 multiplier = self.multiplier(segment.countries, target)
-                parts.append(Part(line.name, segment.name, line.measure, segment.amount, share, multiplier))
+                parts.append(
+                    Part(line.name, segment.name, line.measure, segment.amount, share, multiplier)
+                )
         exposure = min(1.0, fsum(part.contribution for part in parts))
         return Estimate(exposure, "revenues", rows[0]["date"], tuple(parts))
 

@@ -41,7 +41,9 @@ _LEFT_OUT = re.compile(
     r"( (and|other|others|corporate|items|adjustments?|eliminations?|unallocated|revenues?|sales|"
     r"amounts?|non|segment|member))*"
 )
-_FOOTNOTE = re.compile(r"[(\[]\w?\d?[)\]]|[*\u2020\u00b9\u00b2\u00b3\u2070-\u2079]+|(?<=[\w.])\s?\d\s*$")
+_FOOTNOTE = re.compile(
+    r"[(\[]\w?\d?[)\]]|[*\u2020\u00b9\u00b2\u00b3\u2070-\u2079]+|(?<=[\w.])\s?\d\s*$"
+)
 _MOSTLY = re.compile(r"(?:predominantly|substantially(?: all)?|primarily|mainly) (.+)", re.I)
 _MORE_THAN = re.compile(r"(?:more than|over|>) ?(\d+(?:\.\d+)?) ?% ?(?:coming )?(.+)", re.I)
 _LONGEST_NAME = 8
@@ -87,7 +89,9 @@ def _from_xbrl(text: str) -> str:
     if not (member := re.fullmatch(r"[a-z][\w-]*:([\w.]+)", text)):
         return text
     name = re.sub(r"(?<=[a-z]{4})and(?=[A-Z])", "And", member[1].removesuffix("Member"))
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name).replace("Non Us", "Non US")
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name).replace(
+        "Non Us", "Non US"
+    )
 
 
 def _parsed(text: str, regions: Regions, home: str | None) -> Label:
@@ -108,7 +112,9 @@ def _parsed(text: str, regions: Regions, home: str | None) -> Label:
     )
     words = [token for token in tokens[:split] if isinstance(token, str)]
     is_total, is_rest, is_abroad = (not kind.isdisjoint(words) for kind in (_TOTAL, _REST, _ABROAD))
-    if split < len(tokens) and (not excluded or any(token in _JOINING - {"and"} for token in tokens[split:])):
+    if split < len(tokens) and (
+        not excluded or any(token in _JOINING - {"and"} for token in tokens[split:])
+    ):
         raise UnresolvedError("does not say plainly what it excludes")
     if not (included or excluded or is_rest or is_abroad):
         if is_total:
@@ -118,7 +124,9 @@ def _parsed(text: str, regions: Regions, home: str | None) -> Label:
     if not countries:
         raise UnresolvedError("covers no country")
     if included and (is_rest or is_abroad) and _ends_with_others(tokens[:split], regions):
-        named = frozenset().union(*(t for t in tokens[:split] if isinstance(t, frozenset) and t != regions.world))
+        named = frozenset().union(
+            *(t for t in tokens[:split] if isinstance(t, frozenset) and t != regions.world)
+        )
         return Label("place", named - excluded, is_total, and_others=True)
     is_open = not included or included == regions.world
     return Label("rest" if is_rest else "abroad" if is_open else "place", countries, is_total)
@@ -156,7 +164,9 @@ def _tokens(
     return tokens
 
 
-def _longest_place(words: list[str], codes: set[str], regions: Regions) -> tuple[int, Countries | None]:
+def _longest_place(
+    words: list[str], codes: set[str], regions: Regions
+) -> tuple[int, Countries | None]:
     for length in range(min(len(words), _LONGEST_NAME), 0, -1):
         key = " ".join(words[:length])
         if len(key) <= 3 and key not in codes and key not in regions.named:

@@ -58,7 +58,9 @@ def _without_double_counting(
     """From the narrowest row on, take the rows inside each one out of its amount."""
     done: list[Segment] = []
     waiting = sorted(rows, key=lambda r: (len(r.countries), r.label.is_subtotal, r.amount, r.name))
-    outermost: list[Segment] = []  # Rows, as reported, that are not yet known to be part of another.
+    outermost: list[
+        Segment
+    ] = []  # Rows, as reported, that are not yet known to be part of another.
     while waiting:
         row = waiting.pop(0)
         inside = [other for other in outermost if other.countries <= row.countries]

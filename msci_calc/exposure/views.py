@@ -34,7 +34,9 @@ class Exposures:
     warnings: tuple[str, ...]
 
 
-def company_exposure(market: Market, company: str, target: str, day: date | None) -> CompanyExposure:
+def company_exposure(
+    market: Market, company: str, target: str, day: date | None
+) -> CompanyExposure:
     day = day or _last_known(market)
     estimator, homes = Estimator(market, target, day), _homes(market, day)
     known = {*estimator.companies(), *homes}
@@ -57,7 +59,9 @@ def all_exposures(market: Market, target: str, day: date | None) -> Exposures:
     """Every company that has a report or a ready-made exposure."""
     day = day or _last_known(market)
     estimator, homes = Estimator(market, target, day), _homes(market, day)
-    estimates = estimator.estimate({company: homes.get(company) for company in estimator.companies()})
+    estimates = estimator.estimate(
+        {company: homes.get(company) for company in estimator.companies()}
+    )
     if not estimates:
         raise DataError(f"no company has a report by {day}. Check --date.")
     rows = [(day, company, target.lower(), found.exposure) for company, found in estimates.items()]
@@ -79,5 +83,7 @@ def _homes(market: Market, day: date) -> dict[str, str | None]:
     rows = market.table("securities").rows().frame
     rows = rows.filter(pl.col("date").is_null() | (pl.col("date") <= day))
     rows = rows.unique("security", keep="last", maintain_order=True)
-    countries = rows.group_by(company=pl.coalesce("company", "security")).agg(pl.col("country").unique())
+    countries = rows.group_by(company=pl.coalesce("company", "security")).agg(
+        pl.col("country").unique()
+    )
     return {company: own[0] if len(own) == 1 else None for company, own in countries.rows()}

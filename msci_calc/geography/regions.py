@@ -24,7 +24,9 @@ class Regions:
     classifications of the countries table.
     """
 
-    def __init__(self, own: Iterable[tuple[str, str]], markets: Mapping[str, str], day: date) -> None:
+    def __init__(
+        self, own: Iterable[tuple[str, str]], markets: Mapping[str, str], day: date
+    ) -> None:
         data = _data("regions.toml")
         aliases = {plain(a): plain(name) for name, more in data["aliases"].items() for a in more}
         aliases |= {alias: name for name, more in _MARKET_NAMES.items() for alias in more}
@@ -48,7 +50,9 @@ class Regions:
 
     def _countries(self, region: str) -> Countries:
         members = self._members[region]
-        return frozenset().union(*({m} if len(m) == 2 else self._countries(plain(m)) for m in members))
+        return frozenset().union(
+            *({m} if len(m) == 2 else self._countries(plain(m)) for m in members)
+        )
 
 
 def _developed(day: date) -> list[str]:

@@ -149,7 +149,9 @@ def _from_table(inputs: Inputs, name: str) -> WeightSource:
                 as_date(need.first_use[i]),
             )
         for column in values.T:
-            inputs.ledger.record(f"weights of '{name}'", need.first_use[column > 0], column[column > 0])
+            inputs.ledger.record(
+                f"weights of '{name}'", need.first_use[column > 0], column[column > 0]
+            )
         return PairWeights(snapshots.pairs, values / sums[:, np.newaxis], dated)
 
     return WeightSource(label, snapshots.dates[0], snapshots.pairs, read)

@@ -40,7 +40,9 @@ def check_prices(inputs: Inputs, universe: Universe, need: Need, holdings: Itera
         inputs.ledger.mark_provisional(min(late.values()), f"the last price of {names} is carried")
 
 
-def warn_of_odd_prices(inputs: Inputs, universe: Universe, days: Days, holdings: Iterable[Held]) -> None:
+def warn_of_odd_prices(
+    inputs: Inputs, universe: Universe, days: Days, holdings: Iterable[Held]
+) -> None:
     """Warn of long suspensions, and of moves that look like a mistake in the data."""
     rows, jumps = latest_rows(universe.prices.days, days), []
     ever_held = np.zeros((len(days), len(universe.securities)), dtype=bool)
@@ -106,18 +108,27 @@ def _holidays(inputs: Inputs, country: str) -> Days:
 
 
 def _record(
-    inputs: Inputs, universe: Universe, need: Need, rows: Ints, composition: Composition, held: Bools
+    inputs: Inputs,
+    universe: Universe,
+    need: Need,
+    rows: Ints,
+    composition: Composition,
+    held: Bools,
 ) -> None:
     """Each day's inputs as a sum of their bits, weighted by security: exact, and in any order."""
     members, ledger, actions = composition.members, inputs.ledger, universe.prices.actions
     salts, first = universe.checksums[members], need.first_use[:1]
-    ledger.record(f"constituents of '{universe.name}'", first, _mixed(composition.shares, salts)[None])
+    ledger.record(
+        f"constituents of '{universe.name}'", first, _mixed(composition.shares, salts)[None]
+    )
     ledger.record("securities", first, (universe.facts.checksums[composition.facts] @ salts)[None])
     ledger.record("prices", need.first_use, _mixed(universe.prices.on(rows, members), salts))
     due = np.arange(*np.searchsorted(actions.row, [rows[0] + 1, rows[-1] + 1]))
     due = due[positions_in(members[held], actions.column[due]) >= 0]
     amounts = np.column_stack((actions.dividend[due], actions.paf[due]))
-    ledger.record("dividends and adjustment factors", universe.prices.days[actions.row[due]], amounts)
+    ledger.record(
+        "dividends and adjustment factors", universe.prices.days[actions.row[due]], amounts
+    )
 
 
 def _mixed(values: Floats, salts: Ints) -> Ints:

@@ -21,13 +21,20 @@ def derived_weights(inputs: Inputs, name: str, portfolio: Portfolio | None) -> W
     universe = portfolio.universe if portfolio else Universe.of(inputs, name)
     starts = portfolio.starts if portfolio else universe.changes
     country, currency = universe.facts.country, universe.facts.currency
-    keys, pair_of = np.unique(country.codes * len(currency.names) + currency.codes, return_inverse=True)
-    pairs = [(country.names[k // len(currency.names)], currency.names[k % len(currency.names)]) for k in keys]
+    keys, pair_of = np.unique(
+        country.codes * len(currency.names) + currency.codes, return_inverse=True
+    )
+    pairs = [
+        (country.names[k // len(currency.names)], currency.names[k % len(currency.names)])
+        for k in keys
+    ]
     label = f"the holdings of '{name}'"
 
     def spans(composed_on: Days) -> Iterator[tuple[slice, Composition, Floats]]:
         numbers = latest_rows(starts, composed_on)
-        firsts = np.flatnonzero(np.diff(numbers, prepend=-1) | (np.arange(len(numbers)) % STRETCH == 0))
+        firsts = np.flatnonzero(
+            np.diff(numbers, prepend=-1) | (np.arange(len(numbers)) % STRETCH == 0)
+        )
         for first, end in zip(firsts, [*firsts[1:], len(numbers)], strict=False):
             if portfolio:
                 holding = portfolio.holdings[numbers[first]]

@@ -66,9 +66,13 @@ class _Checker:
         self._constituents = inputs.market.table("constituents")
 
     def place(self, composition: Composition, security: str) -> int:
-        return int(positions_in(composition.members, np.array([self._columns.get(security, -1)]))[0])
+        return int(
+            positions_in(composition.members, np.array([self._columns.get(security, -1)]))[0]
+        )
 
-    def mismatch(self, event: Event, day: Day, before: Composition, after: Composition) -> str | None:
+    def mismatch(
+        self, event: Event, day: Day, before: Composition, after: Composition
+    ) -> str | None:
         old, new = event.predecessor, event.successor
         unknown = [name for name in (old, new) if not self._securities.has(security=name)]
         concerned = event.was >= 0 or event.now >= 0
@@ -102,6 +106,8 @@ class _Checker:
 
     def _in_any_index(self, security: str, day: Day) -> bool:
         """Whether some index holds a security after a day's close."""
-        known = self._constituents.frame.lazy().filter(pl.col("date") < as_date(add_weekdays(day, 1)))
+        known = self._constituents.frame.lazy().filter(
+            pl.col("date") < as_date(add_weekdays(day, 1))
+        )
         latest = known.filter(pl.col("date") == pl.col("date").max().over("index"))
         return not latest.filter(pl.col("security") == security).collect().is_empty()

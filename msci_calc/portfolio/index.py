@@ -38,7 +38,9 @@ def calculate_constituents(inputs: Inputs, rules_for: Callable[[Universe], Rules
         return account(portfolio, i, {name: values[i] for name, values in observed.items()})
 
     level = compound(inputs.index.base_value, returns)
-    return Calculation(days, level, returns, dict(columns), rebalances(portfolio), explain, portfolio)
+    return Calculation(
+        days, level, returns, dict(columns), rebalances(portfolio), explain, portfolio
+    )
 
 
 def _calendar(inputs: Inputs, universe: Universe) -> Days:

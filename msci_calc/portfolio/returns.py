@@ -31,7 +31,12 @@ class Stretch:
 
     @classmethod
     def of(
-        cls, inputs: Inputs, valuation: Valuation, span: slice, composition: Composition, held: Floats
+        cls,
+        inputs: Inputs,
+        valuation: Valuation,
+        span: slice,
+        composition: Composition,
+        held: Floats,
     ) -> "Stretch":
         prices, members, rows = valuation.universe.prices, composition.members, valuation.rows[span]
         units, rates = composition.shares * held, valuation.exchange_rates(span, members)

@@ -90,7 +90,9 @@ class Rules:
         """The factors after the review of a day."""
         raise NotImplementedError
 
-    def mend(self, day: Day, composition: Composition, weights: Floats, factors: Floats) -> Decision:
+    def mend(
+        self, day: Day, composition: Composition, weights: Floats, factors: Floats
+    ) -> Decision:
         """The factors after a close at which the index's `weights` are not compliant."""
         raise NotImplementedError
 

@@ -62,7 +62,9 @@ class Universe:
                 f"{did_you_mean(name, names) or f' The table has {listing(names)}.'}\n"
                 f"Add its constituents, or change 'parent' in {inputs.index.source}."
             )
-        universe = inputs.market.shared("universe", name, lambda: _read(inputs.market, name), keep=2)
+        universe = inputs.market.shared(
+            "universe", name, lambda: _read(inputs.market, name), keep=2
+        )
         for used in ("constituents", "securities", "prices"):
             inputs.ledger.warn(*inputs.market.table(used).warnings)
         return universe

@@ -26,7 +26,11 @@ class Valuation:
 
     @classmethod
     def of(
-        cls, inputs: Inputs, universe: Universe, need: Need, held: Iterable[tuple[slice, Composition]]
+        cls,
+        inputs: Inputs,
+        universe: Universe,
+        need: Need,
+        held: Iterable[tuple[slice, Composition]],
     ) -> "Valuation":
         """A currency needs rates only on the days of a span in which it is held."""
         rows, units = latest_rows(universe.prices.days, need.dates), universe.facts.currency.names
@@ -49,9 +53,13 @@ class Valuation:
         return np.take_along_axis(self.rates[span], codes, axis=1)
 
     def prices(self, span: slice, members: Ints) -> Floats:
-        return self.universe.prices.on(self.rows[span], members) * self.exchange_rates(span, members)
+        return self.universe.prices.on(self.rows[span], members) * self.exchange_rates(
+            span, members
+        )
 
-    def weights(self, span: slice, composition: Composition, factors: Floats | None = None) -> Floats:
+    def weights(
+        self, span: slice, composition: Composition, factors: Floats | None = None
+    ) -> Floats:
         """The weights that a composition has at each day's prices: the parent's, or an index's."""
         shares = composition.shares if factors is None else composition.shares * factors
         return shares_of_total(self.prices(span, composition.members) * shares)

@@ -17,7 +17,9 @@ def check_in_range(portfolio: Portfolio, day: date | None) -> None:
     days, data_end = portfolio.days, portfolio.inputs.ledger.data_end
     assert data_end is not None
     if day and not days[0] <= as_day(day) < add_weekdays(data_end, 1):
-        raise UsageError(f"{day} is outside the index's days, {days[0]} to {data_end}. Check --date.")
+        raise UsageError(
+            f"{day} is outside the index's days, {days[0]} to {data_end}. Check --date."
+        )
 
 
 def holdings(portfolio: Portfolio, day: date | None) -> pl.DataFrame:
@@ -31,7 +33,10 @@ def holdings(portfolio: Portfolio, day: date | None) -> pl.DataFrame:
     columns = {
         "date": np.full(len(weights), days[i]),
         "security": universe.names[composition.members],
-        **{name: getattr(facts, name).at(composition.facts) for name in ("company", "group", "country", "currency")},
+        **{
+            name: getattr(facts, name).at(composition.facts)
+            for name in ("company", "group", "country", "currency")
+        },
         "weight": weights,
         "parent_weight": portfolio.weights(i, composition),
         "constraint_factor": holding.held,
@@ -57,7 +62,9 @@ def coming_review(portfolio: Portfolio) -> pl.DataFrame:
     for day in ahead[(ahead > today) & (ahead <= review)]:
         after = universe.after_close(day)
         if after is not before or day in events:
-            weights = (portfolio.pro_forma_weights(day, c, np.array([today]))[0] for c in (before, after))
+            weights = (
+                portfolio.pro_forma_weights(day, c, np.array([today]))[0] for c in (before, after)
+            )
             change = Change(day, before, after, next(weights), next(weights), events.get(day, ()))
             factors, before = rules.carry(change, factors).factors, after
     pro_forma = portfolio.pro_forma(review, today)
@@ -66,5 +73,7 @@ def coming_review(portfolio: Portfolio) -> pl.DataFrame:
     weights_now = portfolio.weights(i, now.composition, now.held)
     rebalance = Rebalance.between(review, now, then, weights_now, pro_forma.parent_weights[-1])
     is_announced = bool(today >= add_weekdays(review, -rules.pro_forma_days))
-    frame = as_frame(rules, [rebalance]).with_columns(as_of=today.item(), indicative=not is_announced)
+    frame = as_frame(rules, [rebalance]).with_columns(
+        as_of=today.item(), indicative=not is_announced
+    )
     return frame.sort("weight_after", descending=True, maintain_order=True)

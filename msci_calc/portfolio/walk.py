@@ -93,7 +93,10 @@ def walk(inputs: Inputs, rules: Rules, days: Days) -> Portfolio:
     universe, last = rules.universe, len(days) - 1
     spans = list(composition_spans(universe, days))
     valuation = Valuation.of(inputs, universe, Need.for_returns(days), spans)
-    portfolio, events = Portfolio(inputs, rules, days, valuation), read_events(inputs, universe, days)
+    portfolio, events = (
+        Portfolio(inputs, rules, days, valuation),
+        read_events(inputs, universe, days),
+    )
     reviews = review_days(rules, days[1:])
     stops = np.flatnonzero(np.isin(days, [*universe.changes, *reviews, *events, days[-1]]))
 

@@ -1,6 +1,5 @@
 """What a reader is asked for, and what it hands back."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 

@@ -86,7 +86,11 @@ def _irregular(
     lengths = Counter(len(row) for row in rows if len(row) >= width and any(row))
     usual = min(lengths, default=width)
     overflow = [len(row) > usual or any(cell.strip() for cell in row[width:]) for row in rows]
-    return text_frame(rows, width), pl.Series(lines, dtype=pl.Int64), pl.Series(overflow, dtype=bool)
+    return (
+        text_frame(rows, width),
+        pl.Series(lines, dtype=pl.Int64),
+        pl.Series(overflow, dtype=bool),
+    )
 
 
 def _swallows_rows(cell: str, separator: str, width: int) -> bool:
@@ -96,4 +100,6 @@ def _swallows_rows(cell: str, separator: str, width: int) -> bool:
 
 
 def _open_quote(source: str, line: int) -> DataError:
-    return DataError(f"{source}, line {line}: a quote is opened but not closed. Close or remove it.")
+    return DataError(
+        f"{source}, line {line}: a quote is opened but not closed. Close or remove it."
+    )

@@ -13,7 +13,7 @@ _MARKS = {"point": (".", ","), "comma": (",", ".")}
 _SPACES = "[ '\u00a0\u202f\u2009\u2019]"
 _NO_LOCALE = rf"^(?i:[+-]?(?:[0-9]+|[0-9]+\.[0-9]+{EXACT}|nan|inf|infinity))%?$"
 _EITHER_MARK = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}%?$"
-_NO_NUMBERS = [*MISSING, "na", "n.a.", "nd", "none", "..", "--", "\u2013", "\u2014", "#n/a n/a"]
+NO_NUMBERS = [*MISSING, "na", "n.a.", "nd", "none", "..", "--", "\u2013", "\u2014", "#n/a n/a"]
 
 
 def _form(mark: str) -> str:
@@ -56,7 +56,7 @@ def _has_decimal_point(text: pl.Series) -> bool:
 def _tidied(text: pl.Series) -> pl.Series:
     """Without padding or a currency sign, with a plain minus, and null for a missing number."""
     tidy = text.str.strip_chars()
-    tidy = tidy.set(tidy.str.to_lowercase().is_in(_NO_NUMBERS).fill_null(False), None)
+    tidy = tidy.set(tidy.str.to_lowercase().is_in(NO_NUMBERS).fill_null(False), None)
     tidy = tidy.str.replace(r"^\((.*)\)$", "-$1").str.replace("^[\u2212\u2013]", "-")
     tidy = tidy.str.replace(r"^(-?)[$€£¥]\s?(\S)", "$1$2").str.replace(r"([0-9])\s?[$€£¥]$", "$1")
     return tidy.str.replace(r"\s%$", "%")

@@ -26,7 +26,9 @@ def parquet_sheet(path: Path, headings: Collection[str] | None) -> Sheet:
         frame = scan.select(read).collect()
     except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         reason = str(error).splitlines()[0]
-        raise DataError(f"{path}: is not a whole Parquet file ({reason}). Write it again.") from None
+        raise DataError(
+            f"{path}: is not a whole Parquet file ({reason}). Write it again."
+        ) from None
     given = {name: pl.lit(None) for name in schema if name not in read}
     # pandas and Spark put a partition's column in its folder's name, as in index=world/.
     for folder in path.parent.parts[::-1]:

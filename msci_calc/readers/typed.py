@@ -1,6 +1,6 @@
 """A sheet's cells to declared types. Nothing is inferred from what the cells look like."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
@@ -15,9 +15,14 @@ _TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui")
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non")
 
 
-def typed(sheet: Sheet, wanted: Mapping[int, Column], options: ReadOptions) -> Part:
-    """The `wanted` columns under their declared names. The error is for the earliest bad cell."""
-    numbers = [i for i, column in wanted.items() if column.kind == "number"]
+def typed(
+    sheet: Sheet, wanted: Mapping[int, Column], options: ReadOptions, numbers: Sequence[int] = ()
+) -> Part:
+    """The `wanted` columns under their declared names. The error is for the earliest bad cell.
+
+    `numbers` are all the columns of numbers, if there are more than those wanted.
+    """
+    numbers = numbers or [i for i, column in wanted.items() if column.kind == "number"]
     columns, problems = [], []
     for position, column in wanted.items():
         cells = sheet.cells(position)

@@ -13,7 +13,7 @@ from msci_calc.folders import shipped
 from msci_calc.store.export import as_csv, save
 
 _RECENT = pl.col("date") >= date(2024, 6, 1)
-_PARENT = "frontland"
+_PARENT = "nordic"
 
 
 def create_project(folder: Path) -> list[Path]:
@@ -55,7 +55,8 @@ def _tables() -> dict[str, pl.DataFrame]:
         "prices": sample("prices").filter(_RECENT, held),
         "constituents": constituents,
         "events": sample("events").filter(
-            pl.col("date") > first_day, pl.col("predecessor").is_in(securities["security"].to_list())
+            pl.col("date") > first_day,
+            pl.col("predecessor").is_in(securities["security"].to_list()),
         ),
         "revenues": sample("revenues").filter(
             pl.col("date") >= date(2024, 1, 1), pl.col("company").is_in(companies)

@@ -31,12 +31,12 @@
 
 - name: my-10-40
   family: capped
-  parent: frontland # an index in data/constituents.csv
+  parent: nordic # an index in data/constituents.csv
   base_date: 2024-12-31
 
 - name: my-em-exposure
   family: economic_exposure
-  parent: frontland
+  parent: nordic
   base_date: 2024-12-31
   target: emerging
   companies: 15

@@ -16,7 +16,9 @@ XLSX_ROWS = 1_048_575
 
 def as_csv(frame: pl.DataFrame) -> str:
     """A spreadsheet takes a cell that starts with an apostrophe as text."""
-    return frame.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+@-]|[\t\r])", "'$1")).write_csv()
+    return frame.with_columns(
+        pl.col(pl.String).str.replace(r"^(\s*[=+@-]|[\t\r])", "'$1")
+    ).write_csv()
 
 
 def as_xlsx(tables: Mapping[str, pl.DataFrame]) -> bytes:

@@ -47,7 +47,7 @@ def merge(stored: Stored, result: Result, start: date | None, restate: bool) -> 
     last = as_date(result.calculation.days[-1])
     falls_short = last < manifest.last_date and not result.wiped_out
     final = stored.levels.filter(~pl.col("provisional"))
-    moved = moved_levels(final.filter(_DATE <= last) if falls_short else final, result)
+    moved = moved_levels(final.filter(last >= _DATE) if falls_short else final, result)
     levels, rebalances = _from(result, start and min(start, manifest.first_date))
     if levels.is_empty():  # A restatement ends the index before its first stored day.
         levels, rebalances = _from(result, last)
@@ -60,7 +60,7 @@ def merge(stored: Stored, result: Result, start: date | None, restate: bool) -> 
             f"{manifest.last_date}. Restore the later data, and run again."
         )
     if falls_short:
-        earlier = _DATE < manifest.first_date
+        earlier = manifest.first_date > _DATE
         return Merged(
             pl.concat([levels.filter(earlier), stored.levels], how="diagonal_relaxed"),
             pl.concat([rebalances.filter(earlier), stored.rebalances], how="diagonal_relaxed"),
@@ -72,7 +72,7 @@ def merge(stored: Stored, result: Result, start: date | None, restate: bool) -> 
 def _from(result: Result, start: date | None) -> tuple[pl.DataFrame, pl.DataFrame]:
     if start is None:
         return result.levels, result.rebalances
-    return result.levels.filter(_DATE >= start), result.rebalances.filter(_DATE >= start)
+    return result.levels.filter(start <= _DATE), result.rebalances.filter(start <= _DATE)
 
 
 def _as_published(levels: pl.DataFrame, final: pl.DataFrame) -> pl.DataFrame:

@@ -62,7 +62,9 @@ def flush_folder(folder: Path) -> None:
 
 def _roll_forward(folder: Path) -> None:
     # Former versions go first and the manifest last: a manifest never describes files to come.
-    staged = sorted((folder / COMMIT).iterdir(), key=lambda p: ("~" not in p.name, p.suffix == ".json"))
+    staged = sorted(
+        (folder / COMMIT).iterdir(), key=lambda p: ("~" not in p.name, p.suffix == ".json")
+    )
     for path in staged:
         target = folder / path.name.replace("~", "/")
         if "~" in path.name:

@@ -4,7 +4,7 @@ Values are checked when a series is asked for, so a bad row stops only the index
 """
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
@@ -18,8 +18,9 @@ from msci_calc.tables.schemas import Schema
 
 ROW = "_row"  # A row's position in the table, which `Table.place` turns into its file and line.
 
-_BOUNDS = {
-    "positive": (lambda x: x > 0, "above zero"),
+_BOUNDS: dict[str | None, tuple[Callable[[pl.Series], pl.Series], str]] = {
+    None: (pl.Series.is_finite, "a finite number"),
+    "positive": (lambda x: x > 0, "a number above zero"),
     "not negative": (lambda x: x >= 0, "zero or more"),
     "fraction": (lambda x: x.is_between(0, 1), "a fraction from 0 to 1"),
     "percent": (lambda x: x.is_between(0, 100), "a percentage from 0 to 100"),
@@ -89,7 +90,7 @@ class Table:
         empty = frame.filter(pl.col(observation).is_null())
         warning = (
             f"{self.schema.name}: {plural(empty.height, 'row')} without a {observation} taken as "
-            f"no observation, the first for {self._describe(empty.row(0, named=True))}."
+            f"no observation, the first for {self.describe(empty.row(0, named=True))}."
         )
         has_value = pl.any_horizontal(pl.col(c.name).is_not_null() for c in self.schema.values)
         return Rows(frame.filter(has_value), (*self.warnings, warning))
@@ -97,26 +98,33 @@ class Table:
     def check_values(self, frame: pl.DataFrame) -> None:
         """Refuse a value that is empty, not finite or out of its column's range."""
         for column in self.schema.values:
-            if column.name not in frame.columns:
-                continue
-            cells = frame[column.name]
-            if not column.optional and column.name != self.schema.observation:
-                self._refuse(frame, column, cells.is_null(), "filled in")
-            if column.kind == "number":
-                self._refuse(frame, column, ~cells.is_finite(), "a finite number")
-            if column.bound:
-                holds, wanted = _BOUNDS[column.bound]
-                self._refuse(frame, column, ~holds(cells), wanted)  # type: ignore[no-untyped-call]
+            if found := self.bad_values(frame, column):
+                raise found[1]
 
-    def _refuse(self, frame: pl.DataFrame, column: Column, bad: pl.Series, wanted: str) -> None:
-        if not bad.any():
-            return
+    def bad_values(self, frame: pl.DataFrame, column: Column) -> tuple[pl.Series, DataError] | None:
+        """The rows whose value in one column must be refused, and the error for the first."""
+        if column.name not in frame.columns:
+            return None
+        cells, wanted = frame[column.name], "filled in"
+        is_sound = cells.is_not_null()
+        if column.kind == "number":
+            holds, wanted = _BOUNDS[column.bound]
+            is_sound = cells.is_finite() & holds(cells)
+        may_be_empty = column.optional or column.name == self.schema.observation
+        if may_be_empty and column.kind != "number":
+            return None
+        bad = ~is_sound.fill_null(may_be_empty)
+        return (bad, self._refusal(frame, column, bad, wanted)) if bad.any() else None
+
+    def _refusal(
+        self, frame: pl.DataFrame, column: Column, bad: pl.Series, wanted: str
+    ) -> DataError:
         rows = frame.filter(bad)
         row = rows.row(0, named=True)
         value = "empty" if row[column.name] is None else str(row[column.name]).replace("nan", "NaN")
         others = f" The same goes for {plural(rows.height - 1, 'more row')}." * (rows.height > 1)
-        raise DataError(
-            f"{self.place(row[ROW])}: {column.name} for {self._describe(row)} is {value}, "
+        return DataError(
+            f"{self.place(row[ROW])}: {column.name} for {self.describe(row)} is {value}, "
             f"but must be {wanted}. Correct or remove the row.{others}"
         )
 
@@ -143,12 +151,12 @@ class Table:
         one, other = rows.head(2).rows(named=True)
         others = f" {plural(clashes.height, 'key')} conflict in all." * (clashes.height > 1)
         return DataError(
-            f"conflicting rows for {self._describe(one)}: {name} is {one[name]} in "
+            f"conflicting rows for {self.describe(one)}: {name} is {one[name]} in "
             f"{self.place(one[ROW])} and {other[name]} in {self.place(other[ROW])}. "
             f"Remove the wrong one.{others}"
         )
 
-    def _describe(self, row: dict[str, Any]) -> str:
+    def describe(self, row: dict[str, Any]) -> str:
         words = [str(row[k]) for k in self.schema.key if k != "date" and row.get(k) is not None]
         return " ".join(words) + (f" on {row['date']}" if row.get("date") else "")
 
@@ -168,7 +176,9 @@ class Table:
                 cells = tidy_codes(part, column)
             elif column.kind == "number" and column.optional:
                 cells = cells.fill_nan(None)
-            is_needed = column.name in self.schema.key and not (column.optional or column.may_be_empty)
+            is_needed = column.name in self.schema.key and not (
+                column.optional or column.may_be_empty
+            )
             if is_needed and cells.has_nulls():
                 row = cells.is_null().arg_true()[0]
                 raise DataError(

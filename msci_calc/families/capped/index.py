@@ -39,7 +39,11 @@ class Capped(Definition):
 
     @property
     def limits(self) -> Limits:
-        cap, threshold, combined = self.single_limit_pct, self.threshold_pct, self.combined_limit_pct
+        cap, threshold, combined = (
+            self.single_limit_pct,
+            self.threshold_pct,
+            self.combined_limit_pct,
+        )
         if threshold is None or combined is None or combined == 100 or threshold >= cap:
             return Limits.single(cap / 100)
         return Limits(cap / 100, threshold / 100, combined / 100)
@@ -58,7 +62,9 @@ class CappedRules(Rules):
     SUMMARY: ClassVar[dict[str, Any]] = {
         "announcement_date": pl.Date,
         **dict.fromkeys(("cap_pivot", "high_pivot", "low_pivot"), pl.Int64),
-        **dict.fromkeys(("turnover", "max_relative_increase", "distance", "buffer_pct"), pl.Float64),
+        **dict.fromkeys(
+            ("turnover", "max_relative_increase", "distance", "buffer_pct"), pl.Float64
+        ),
     }
 
     def __init__(self, universe: Universe, index: Capped) -> None:
@@ -82,7 +88,9 @@ class CappedRules(Rules):
         assert decision is not None
         return decision
 
-    def mend(self, day: Day, composition: Composition, weights: Floats, factors: Floats) -> Decision:
+    def mend(
+        self, day: Day, composition: Composition, weights: Floats, factors: Floats
+    ) -> Decision:
         """Section 3.3.2: from the index's own weights, not the parent's."""
         decision = self._rebalance("breach", day, composition, weights)
         return Decision("breach", factors * decision.factors, decision.summary)
@@ -135,7 +143,9 @@ class CappedRules(Rules):
             f"{100 * limits.cap:g}%){'' if limits.is_single else combined}."
         )
 
-    def _rebalance(self, reason: str, day: Day, composition: Composition, weights: Floats) -> Decision:
+    def _rebalance(
+        self, reason: str, day: Day, composition: Composition, weights: Floats
+    ) -> Decision:
         """Appendix III: each member's factor is its group's new weight over its old one."""
         solution = solve(self._by_group(composition, weights), self.limits, self.buffer_pct)
         pivots = solution.pivots or (None, None, None)

@@ -84,7 +84,11 @@ def iterate(weights: Floats, limits: Limits, pivots: Ints) -> Candidates:
 
 
 def final_weights(weights: Floats, limits: Limits, candidates: Candidates, i: int) -> Floats:
-    cap, high_end, low_start = candidates.pivots[0, i], candidates.high_end[i], candidates.low_start[i]
+    cap, high_end, low_start = (
+        candidates.pivots[0, i],
+        candidates.high_end[i],
+        candidates.low_start[i],
+    )
     final = weights * candidates.low_factor[i]
     final[:cap] = limits.cap
     final[cap:high_end] = weights[cap:high_end] * candidates.high_factor[i]

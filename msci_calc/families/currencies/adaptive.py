@@ -71,7 +71,9 @@ def calculate(index: AdaptiveHedged, inputs: Inputs) -> Calculation:
     return replace(hedged, account=account)
 
 
-def _signals(index: AdaptiveHedged, inputs: Inputs, currency: str, rolls: Days) -> dict[str, Floats]:
+def _signals(
+    index: AdaptiveHedged, inputs: Inputs, currency: str, rolls: Days
+) -> dict[str, Floats]:
     history, pair = History.before(inputs, rolls), (currency, index.currency)
     spots = history.spots(currency) / history.spots(index.currency)
     ppp = [history.ppp(code) for code in pair]

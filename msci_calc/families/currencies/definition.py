@@ -18,7 +18,9 @@ HedgeRatio = Annotated[
     Annotated[Ratio, Tag("<number>")]
     | Annotated[dict[Currency, Ratio], BeforeValidator(by_code), Tag("<map>")],
     Discriminator(lambda value: "<map>" if isinstance(value, dict) else "<number>"),
-    Field(description="The fraction hedged: a number, or a map by currency in which others stay 1."),
+    Field(
+        description="The fraction hedged: a number, or a map by currency in which others stay 1."
+    ),
 ]
 
 

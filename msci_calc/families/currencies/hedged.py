@@ -40,7 +40,9 @@ def hedged_levels(
         if number:
             factors[number] = level[roll - notional_lag] / level[roll]
         impact = factors[number] * gain[roll:end]
-        level[roll + 1 : end + 1] = level[roll] * (equity[roll + 1 : end + 1] / equity[roll] + impact)
+        level[roll + 1 : end + 1] = level[roll] * (
+            equity[roll + 1 : end + 1] / equity[roll] + impact
+        )
     return level, factors
 
 

@@ -60,7 +60,11 @@ class ExposureRules(Rules):
     """Factors are carried as if no country were excluded, so that selection is the same."""
 
     SUMMARY: ClassVar[dict[str, Any]] = {"announcement_date": pl.Date}
-    DETAILS: ClassVar[dict[str, Any]] = {"exposure": pl.Float64, "rank": pl.Int64, "decision": pl.String}
+    DETAILS: ClassVar[dict[str, Any]] = {
+        "exposure": pl.Float64,
+        "rank": pl.Int64,
+        "decision": pl.String,
+    }
     DEPARTED: ClassVar[dict[str, Any]] = {"decision": "dropped: left the parent"}
 
     def __init__(self, universe: Universe, index: EconomicExposure, inputs: Inputs) -> None:
@@ -128,7 +132,9 @@ class ExposureRules(Rules):
         """Each company's exposure as announced. Its own country is its largest security's."""
         facts, ledger = self.universe.facts, self.inputs.ledger
         by_size = np.lexsort((-pro_forma.parent_weights[0], company))
-        largest = pro_forma.composition.facts[by_size[np.unique(company[by_size], return_index=True)[1]]]
+        largest = pro_forma.composition.facts[
+            by_size[np.unique(company[by_size], return_index=True)[1]]
+        ]
         homes = dict(zip(facts.company.at(largest), facts.country.at(largest), strict=True))
         estimator = Estimator(self.inputs.market, self.index.target, as_date(pro_forma.days[0]))
         exposure = np.array([estimate.exposure for estimate in estimator.estimate(homes).values()])

@@ -30,11 +30,12 @@ class RiskControl(Definition):
         None, ge=1, le=366, description="Take the rate as the discount rate of such a bill."
     )
     weights_from: Name | None = Field(
-        None, description="The index whose country weights the holiday rule uses, if not the parent."
+        None,
+        description="The index whose country weights the holiday rule uses, if not the parent.",
     )
     volatility_variant: Variant = Field("gross", description="The variant that sets volatility.")
-    volatility_weighting: Annotated[Literal["equal", "exponential"], BeforeValidator(lower)] = Field(
-        "equal", description="How past returns are weighted."
+    volatility_weighting: Annotated[Literal["equal", "exponential"], BeforeValidator(lower)] = (
+        Field("equal", description="How past returns are weighted.")
     )
     short_decay: float = Field(0.94, gt=0, lt=1, description="The short-term exponential decay.")
     long_decay: float = Field(0.97, gt=0, lt=1, description="The long-term exponential decay.")

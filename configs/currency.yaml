@@ -1,0 +1,43 @@
+- name: "{parent}-hedged-{currency}"
+  family: hedged
+  variant: net
+  base_date: 2011-12-30
+  matrix: {parent: [world, eafe], currency: [USD, EUR]}
+
+- name: "{parent}-daily-hedged-{currency}"
+  family: daily_hedged
+  variant: net
+  base_date: 2011-12-30
+  matrix: {parent: [world, eafe], currency: [USD, EUR]}
+
+- name: usa-daily-hedged-chf
+  family: daily_hedged
+  parent: usa
+  currency: CHF
+  variant: net
+  base_date: 2011-12-30
+
+- name: "{parent}-adaptive-hedged-{currency}"
+  family: adaptive_hedged
+  variant: net
+  base_date: 2011-12-30
+  matrix: {parent: [world, eafe], currency: [USD, EUR]}
+
+- name: "{parent}-fx-hedge-usd"
+  family: fx_hedge
+  base_date: 2011-12-30
+  rate: usd-1m
+  matrix: {parent: [eafe, em]}
+
+- name: "em-currency-{currency}"
+  family: currency
+  parent: em
+  base_date: 2011-12-30
+  rate: "{currency}-1m"
+  matrix: {currency: [USD, EUR, JPY]}
+
+- name: "{parent}-currency-usd"
+  family: currency
+  base_date: 2011-12-30
+  rate: usd-1m
+  matrix: {parent: [eafe, europe, asia-pacific-ex-japan]}

@@ -1,0 +1,20 @@
+# Indexes whose parents are other definitions.
+- name: world-risk-control-10-leveraged-2x
+  family: leveraged
+  parent: world-risk-control-10-usd-gross-total
+  base_date: 2011-12-30
+  leverage: 2
+  rate: usd-overnight
+
+- name: nordic-10-40-risk-control-10-decrement-4
+  family: risk_control
+  parent: nordic-10-40
+  base_date: 2012-12-31 # later than its parent's, as volatility needs a warm-up
+  risk_level_pct: 10
+  rate: usd-3m
+  fee_pct: 4
+
+- name: world-em-exposure-hedged-usd
+  family: hedged
+  parent: world-em-exposure
+  base_date: 2022-11-30

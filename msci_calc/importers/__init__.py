@@ -1,0 +1,1 @@
+"""Vendors' exports to the input tables."""

@@ -1,0 +1,91 @@
+"""The `weights` and `constituents` tables from a fund's holdings."""
+
+from datetime import date
+from math import fsum
+from pathlib import Path
+
+import polars as pl
+
+from msci_calc.errors import DataError, UsageError, listing
+from msci_calc.importers.found import LINE, Found, reshaped, with_lines
+from msci_calc.importers.fund_file import read_holdings
+from msci_calc.readers.columns import Part
+from msci_calc.readers.options import ReadOptions
+
+
+def import_weights(
+    path: Path,
+    options: ReadOptions,
+    *,
+    index: str | None = None,
+    day: date | None = None,
+    sheet: str | None = None,
+) -> Found:
+    """Weights come from market values, as a fund rounds its smallest weights to zero."""
+    part, found = read_holdings(path, options, sheet, day, ["value"])
+    rows = with_lines(part)
+    _refuse(part, ~(rows["value"].is_finite() & (rows["value"] >= 0)).fill_null(False), "value")
+    sums = rows.group_by("date", "country", "currency", maintain_order=True)
+    sums = sums.agg("value", pl.col(LINE).first())
+    totals = {when: fsum(own["value"]) or 1 for (when,), own in rows.group_by("date")}
+    weights = [fsum(values) / totals[when] for when, values in sums.select("date", "value").rows()]
+    sums = sums.drop("value").with_columns(weight=pl.Series(weights), index=_index(path, index))
+    found.parts.append(reshaped(part, sums))
+    return found
+
+
+def import_constituents(
+    path: Path,
+    options: ReadOptions,
+    *,
+    index: str | None = None,
+    day: date | None = None,
+    sheet: str | None = None,
+    known: pl.DataFrame,
+) -> Found:
+    """`known` is the securities table, whose names the holdings must fit in with."""
+    part, found = read_holdings(path, options, sheet, day, ["security", "shares"])
+    rows = with_lines(part)
+    _refuse(part, rows["security"].is_null(), "ticker")
+    rows = _told_apart(part, rows, known, found)
+    held = rows.select("date", "security", "shares", LINE, index=_index(path, index))
+    found.parts.append(reshaped(part, held))
+    new = rows.join(known, on="security", how="anti", maintain_order="left")
+    if new.height:
+        found.securities = reshaped(part, new.select("security", "country", "currency", LINE))
+        found.understood.append(f"{new['security'].n_unique():,} are new to the securities table.")
+    return found
+
+
+def _told_apart(part: Part, rows: pl.DataFrame, known: pl.DataFrame, found: Found) -> pl.DataFrame:
+    """A ticker that stands for several securities gets its country, as in SAN.ES and SAN.FR."""
+    ticker, tickers = pl.col("security"), rows["security"]
+    with_country = ticker + "." + pl.col("country")
+    places = known.select(with_country).to_series().to_list()
+    names = known["security"].to_list()
+    is_anothers = ticker.is_in(names) & ~with_country.is_in(places)
+    is_repeated = pl.struct("date", "security").is_duplicated()
+    is_shared = (
+        (is_repeated & ~with_country.is_in(places)) | is_anothers | with_country.is_in(names)
+    )
+    rows = rows.with_columns(security=pl.when(is_shared).then(with_country).otherwise(ticker))
+    for more in (name for name in ("currency", "exchange", "name") if name in rows.columns):
+        longer = ticker + "." + pl.col(more).fill_null("")
+        tells = is_repeated & (pl.col(more).n_unique().over("date", "security") > 1)
+        rows = rows.with_columns(security=pl.when(tells).then(longer).otherwise(ticker))
+    _refuse(part, rows.select(is_repeated).to_series(), "ticker", "is on several rows. Merge them")
+    if renamed := sorted(rows["security"].filter(rows["security"] != tickers).unique()):
+        found.understood.append(f"Repeated tickers are told apart: {listing(renamed)}.")
+    return rows
+
+
+def _index(path: Path, index: str | None) -> pl.Expr:
+    if index is None:
+        raise UsageError(f"{path} does not say which index it stands for. Give --index.")
+    return pl.lit(index)
+
+
+def _refuse(part: Part, bad: pl.Series, what: str, problem: str | None = None) -> None:
+    if bad.any():
+        problem = problem or "is missing or negative. Correct or remove the row"
+        raise DataError(f"{part.place(bad.arg_true()[0])}: this holding's {what} {problem}.")

@@ -1,0 +1,1 @@
+"""Writes the synthetic sample data. Each part has a seed of its own, so parts change apart."""
