@@ -70,4 +70,4 @@ def simple_returns(levels: Floats) -> Floats:
 
 def compound(start: float, returns: Floats) -> Floats:
     """`start`, then each level as the previous one times (1 + return)."""
-    return np.cumprod(np.concatenate(([start], 1 + returns)))
+    return np.cumprod(np.concatenate(([start], 1 + returns)), dtype=np.float64)

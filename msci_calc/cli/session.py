@@ -20,7 +20,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 
-class _DateType(click.ParamType):
+class _DateType(click.ParamType):  # type: ignore[type-arg]  # Generic only in newer Clicks.
     name = "date"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> date:
@@ -32,10 +32,11 @@ class _DateType(click.ParamType):
 
 DATE = _DateType()
 
+_DIR = {"type": FOLDER, "metavar": "DIR"}
 _COMMON: dict[str, dict[str, Any]] = {
-    "configs": {"type": FOLDER, "help": "Definitions. [./configs, else the shipped ones]"},
-    "data": {"type": FOLDER, "help": "Input tables. [./data, else synthetic sample data]"},
-    "out": {"type": FOLDER, "help": "Stored histories. [./output]"},
+    "configs": {**_DIR, "help": "Definitions. [./configs, else the shipped ones]"},
+    "data": {**_DIR, "help": "Input tables. [./data, else synthetic sample data]"},
+    "out": {**_DIR, "help": "Stored histories. [./output]"},
     "json": {"is_flag": True, "help": "Print one JSON document."},
     "date_order": {"type": click.Choice(["dmy", "mdy"]), "help": "For dates like 01/02/2024."},
     "decimal": {"type": click.Choice(["point", "comma"]), "help": "For numbers like 1,234."},
@@ -65,7 +66,7 @@ def common_options(function: F) -> F:
             expose_value=False,
             is_eager=name == "date_order",
             callback=_remember,
-            **({"metavar": "DIR"} if settings.get("type") is FOLDER else {}) | settings,
+            **settings,
         )(function)
     return function
 

@@ -168,7 +168,8 @@ class Catalog:
         try:
             if (earlier := self._splice_entries.setdefault(name, entry)) is not entry:
                 raise DefinitionError(_repeated("rate_splice", name, earlier, entry))
-            self.splices[name] = validate(RateSplice, entry, self._context | {"splices": {}}).steps
+            steps = validate(RateSplice, entry, self._context | {"splices": {}}).steps
+            self.splices[name] = tuple(s.model_copy(update={"source": entry.source}) for s in steps)
         except DefinitionError as error:
             self.splices.pop(name, None)
             self._broken_splices[name] = str(error)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from msci_calc.definitions.rates import RateSplice
@@ -10,7 +11,8 @@ from msci_calc.families import FAMILIES, family
 
 def json_schema() -> dict[str, Any]:
     models = {name: family(name).model for name in FAMILIES}
-    _, schema = models_json_schema([(m, "validation") for m in (*models.values(), RateSplice)])
+    every: list[type[BaseModel]] = [*models.values(), RateSplice]
+    _, schema = models_json_schema([(model, "validation") for model in every])
     known = schema["$defs"]
     keys = sorted({key for model in models.values() for key in known[model.__name__]["properties"]})
 

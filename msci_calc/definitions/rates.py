@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+from pydantic.json_schema import SkipJsonSchema
 
 from msci_calc.definitions.fields import Model, Name, Step, in_date_order
 
@@ -13,6 +14,8 @@ class RateStep(Step):
     lag: int = Field(0, ge=0, le=20, description="Take the fixing this many fixings earlier.")
     spread_bp: float = Field(0, description="Added to each fixing, in basis points a year.")
     splice: Name | None = Field(None, description="Set by the tool: the splice it came from.")
+    # The file of that splice, for messages. It is no key, and is not stored.
+    source: SkipJsonSchema[str | None] = Field(None, exclude=True)
 
 
 Steps = tuple[RateStep, ...]

@@ -65,7 +65,8 @@ def _explained(model: type[BaseModel], entry: Entry, problem: ErrorDetails) -> s
 
 def _keys(model: type[BaseModel], under: str | None) -> list[str]:
     models = [model] if under is None else _models(model.model_fields[under].annotation)
-    return [field.alias or name for each in models for name, field in each.model_fields.items()]
+    fields = (item for each in models for item in each.model_fields.items())
+    return [field.alias or name for name, field in fields if not field.exclude]
 
 
 def _models(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -48,7 +48,8 @@ class Workspace:
 
     def calculate(self, definition: Definition, until: date | None = None) -> Result:
         ancestors = self.catalog.ancestors(definition)
-        return Calculator(self.market).calculate(definition, ancestors, until and as_day(until))
+        last = as_day(until) if until else None
+        return Calculator(self.market).calculate(definition, ancestors, last)
 
     def folder(self, name: str) -> IndexFolder:
         return IndexFolder(self.out, name.lower())

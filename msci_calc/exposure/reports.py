@@ -18,7 +18,7 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Line:
-    """`segments` are in the line's `measure`, and `weight` is what weighs it against other lines."""
+    """`segments` are in the line's `measure`, and `weight` weighs it against other lines."""
 
     name: str | None
     measure: str

@@ -20,10 +20,10 @@ _TABLE = {"date": pl.Date, "company": pl.String, "target": pl.String, "exposure"
 class CompanyExposure:
     company: str
     target: str
+    report_date: date | None
     date: date
     exposure: float
     source: str
-    report_date: "date | None"
     segments: pl.DataFrame
     warnings: tuple[str, ...]
 
@@ -51,7 +51,7 @@ def company_exposure(
     segments = segments.sort("business_line", "amount", "segment", descending=[False, True, False])
     warnings = tuple(dict.fromkeys(estimator.warnings))
     return CompanyExposure(
-        company, target, day, estimate.exposure, estimate.source, estimate.dated, segments, warnings
+        company, target, estimate.dated, day, estimate.exposure, estimate.source, segments, warnings
     )
 
 

@@ -1,9 +1,10 @@
 """Short daily indexes: section 2 of the Short and Leveraged Daily Indices Methodology."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, field_serializer
 
 from msci_calc.arrays import Floats, Ints, compound
 from msci_calc.calendar import DAYS_A_YEAR
@@ -34,6 +35,10 @@ class Short(Definition):
         BeforeValidator(_as_steps, json_schema_input_type=float | list[CostStep]),
     ] = Field(description="The stock borrowing cost in basis points a year, or dated steps.")
     leverage: float = Field(1, gt=0, le=100, description="Times the level that is sold short.")
+
+    @field_serializer("borrow_cost_bp", mode="wrap")
+    def _as_written(self, steps: tuple[CostStep, ...], dump: Callable[[Any], Any]) -> Any:
+        return steps[0].bp if len(steps) == 1 and steps[0].start is None else dump(steps)
 
 
 def short_terms(

@@ -45,7 +45,7 @@ class Imported:
 
 @dataclass(frozen=True)
 class _Update:
-    """`rows` are all of the file's, `content` the imported file's to be, and `former` its losses."""
+    """`rows` are the export's, `content` is the new `target`, and `former` is what that loses."""
 
     target: Path
     rows: pl.DataFrame

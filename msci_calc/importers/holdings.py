@@ -25,8 +25,8 @@ def import_weights(
     part, found = read_holdings(path, options, sheet, day, ["value"])
     rows = with_lines(part)
     _refuse(part, ~(rows["value"].is_finite() & (rows["value"] >= 0)).fill_null(False), "value")
-    sums = rows.group_by("date", "country", "currency", maintain_order=True)
-    sums = sums.agg("value", pl.col(LINE).first())
+    groups = rows.group_by("date", "country", "currency", maintain_order=True)
+    sums = groups.agg("value", pl.col(LINE).first())
     totals = {when: fsum(own["value"]) or 1 for (when,), own in rows.group_by("date")}
     weights = [fsum(values) / totals[when] for when, values in sums.select("date", "value").rows()]
     sums = sums.drop("value").with_columns(weight=pl.Series(weights), index=_index(path, index))

@@ -32,7 +32,7 @@ def import_gdp(path: Path, options: ReadOptions, *, sheet: str | None = None) ->
 
 
 def import_ppp(path: Path, options: ReadOptions, *, sheet: str | None = None) -> Found:
-    """Every year is in the country's currency of the last year. Each currency takes its issuer's."""
+    """All years are in the country's latest currency. Each currency takes its issuer's PPP."""
     part, rows, found = _by_country(path, options, sheet, "ppp")
     last, currencies, shared = rows["date"].sort()[-1], {}, []
     for country in sorted(rows["country"].unique()):

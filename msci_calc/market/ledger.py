@@ -1,9 +1,9 @@
 """The record of one calculation: what it read, what it carried and what it warned of."""
 
+import datetime
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import date
 
 import numpy as np
 
@@ -18,8 +18,8 @@ class Citation:
 
     input: str
     value: float
-    date: date
-    wanted_for: date
+    date: datetime.date
+    wanted_for: datetime.date
     carried: bool
 
 

@@ -53,16 +53,18 @@ def rate_pct(inputs: Inputs, steps: Steps, need: Need, serves: Days | None = Non
 def rate_series(inputs: Inputs, step: RateStep) -> Series:
     """The fixings that a step names; empty if the data has none."""
     table = inputs.market.table("rates")
-    if step.splice and table.has(name=step.splice):
-        if all(part.name != step.splice for part in inputs.market.splices.get(step.splice, [step])):
-            raise DefinitionError(
-                f"'{step.splice}' is both a rate splice and a rate in {table.location}. Rename one."
-            )
+    parts = [part.name for part in inputs.market.splices.get(step.splice or "", [step])]
+    if step.splice and step.splice not in parts and table.has(name=step.splice):
+        raise DefinitionError(
+            f"'{step.splice}' is both a rate splice and a rate in {table.location}. Rename one."
+        )
     return inputs.market.series(f"rate '{step.name}'", "rates", "rate_pct", name=step.name)
 
 
 def _owner(inputs: Inputs, step: RateStep) -> str:
-    return f"'rate_splice: {step.splice}'" if step.splice else f"'rate' in {inputs.index.source}"
+    if step.splice and step.source:
+        return f"'rate_splice: {step.splice}' in {step.source}"
+    return f"'rate' in {inputs.index.source}"
 
 
 def _unknown(inputs: Inputs, step: RateStep, need: Need) -> DataError:

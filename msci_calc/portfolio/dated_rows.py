@@ -21,4 +21,4 @@ class DatedRows:
 
 
 def _keys(columns: Ints, days: Days | Day) -> Ints:
-    return (columns << 32) + np.asarray(days).astype(np.int64)
+    return np.asarray((columns << 32) + np.asarray(days).astype(np.int64))

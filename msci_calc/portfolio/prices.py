@@ -69,7 +69,7 @@ class Prices:
 
     def quoted_on(self, row: int, columns: Ints) -> Days:
         """The day of each security's last price on or before a row."""
-        return self.days[row - self.quoted[row::-1, columns].argmax(axis=0)]
+        return self.days.take(np.asarray(row - self.quoted[row::-1, columns].argmax(axis=0)))
 
 
 def read_prices(table: Table, securities: list[str], first_day: Day) -> Prices:
@@ -123,7 +123,7 @@ def _placed(table: Table, frame: pl.DataFrame, days: Days, width: int) -> Floats
 
     def cells(part: pl.DataFrame) -> Array:
         row_starts = starts.take(part["date"].to_physical().to_numpy() - (first - 1), mode="clip")
-        return np.minimum(row_starts + part[COLUMN].to_numpy(), len(panel) - 1)
+        return np.asarray(np.minimum(row_starts + part[COLUMN].to_numpy(), len(panel) - 1))
 
     priced = frame.select("date", COLUMN, "price")
     priced = priced.drop_nulls("price") if priced["price"].has_nulls() else priced

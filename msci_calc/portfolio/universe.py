@@ -119,7 +119,7 @@ class Universe:
         members, table = composition.members, self.market.table
         if not len(members):
             raise DataError(
-                f"every constituent of '{self.name}' on {composition.day} has no free-float shares. "
+                f"no constituent of '{self.name}' on {composition.day} has free-float shares. "
                 f"Correct {table('constituents').location}.",
                 as_date(day),
             )

@@ -78,7 +78,8 @@ class Portfolio:
 
 
 def review_days(rules: Rules, days: Days) -> Days:
-    return days[(days == month_end(days)) & np.isin(month_numbers(days), rules.review_months)]
+    ends: Days = days[days == month_end(days)]
+    return ends[np.isin(month_numbers(ends), rules.review_months)]
 
 
 def composition_spans(universe: Universe, days: Days) -> Iterator[tuple[slice, Composition]]:

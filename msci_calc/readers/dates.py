@@ -44,12 +44,10 @@ def _meanings(text: pl.Series, date_order: str | None) -> dict[str, date | None]
     order = _order(text, spellings, date_order)
     meanings = {written: getattr(found, order) for written, found in spellings.items()}
     year_first = [found.ymd for found in spellings.values() if found.ymd]
-    if year_first and len(year_first) == len(meanings) and not date_order:
-        if _span(year_first) <= _span(meanings.values()):
-            advice = (
-                "Write years with four digits, or confirm that they come last with --date-order"
-            )
-            refuse(text, text.is_in(list(meanings)), f"may have its year first or last. {advice}")
+    could_be_year_first = len(year_first) == len(meanings) > 0 and not date_order
+    if could_be_year_first and _span(year_first) <= _span(meanings.values()):
+        advice = "Write years with four digits, or confirm that they come last with --date-order"
+        refuse(text, text.is_in(list(meanings)), f"may have its year first or last. {advice}")
     if any(found.has_time for found in spellings.values()):
         _check_not_a_day_early(meanings.values())
     return meanings or {"": None}

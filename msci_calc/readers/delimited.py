@@ -89,7 +89,7 @@ def _irregular(
     return (
         text_frame(rows, width),
         pl.Series(lines, dtype=pl.Int64),
-        pl.Series(overflow, dtype=bool),
+        pl.Series(overflow, dtype=pl.Boolean),
     )
 
 

@@ -4,7 +4,7 @@ Only a row that holds no date and no value can be a note, and only above or belo
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import polars as pl
 
@@ -78,7 +78,7 @@ def _is_note(row: Sequence[str | None], wanted: Mapping[int, Column]) -> bool:
 
 
 def _is_data(title: Sequence[str], wanted: Mapping[int, Column]) -> bool:
-    forms = {
+    forms: dict[str, Callable[[str], object]] = {
         "date": spelling,
         "number": _has_digit,
         "country": lambda cell: len(cell) == 2,
@@ -86,8 +86,7 @@ def _is_data(title: Sequence[str], wanted: Mapping[int, Column]) -> bool:
     }
     required = [(i, column) for i, column in wanted.items() if not column.optional]
     return len(required) > 1 and all(
-        i < len(title) and forms.get(column.kind, bool)(title[i].strip())  # type: ignore[operator]
-        for i, column in required
+        i < len(title) and forms.get(column.kind, bool)(title[i].strip()) for i, column in required
     )
 
 

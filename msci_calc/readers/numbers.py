@@ -33,9 +33,9 @@ def as_numbers(
         return cells.cast(pl.Float64)
     text = cells.cast(pl.String)
     plain = text.cast(pl.Float64, strict=False)
-    if plain.null_count() == text.null_count():
-        if cells.dtype != pl.String or _has_decimal_point(text):
-            return plain
+    is_plain = plain.null_count() == text.null_count()
+    if is_plain and (cells.dtype != pl.String or _has_decimal_point(text)):
+        return plain
     tidy = _tidied(text)
     local = _with_locale(tidy)
     fits = {mark: local.str.contains(_form(mark)) for mark in _MARKS}

@@ -14,7 +14,7 @@ HEAD_ROWS = 200
 
 @dataclass(frozen=True)
 class Layout:
-    """The names of the columns, how many rows are titles, and the position of the first data row."""
+    """The names of the columns, how many rows are titles, and where the data starts."""
 
     header: Row
     titles: int

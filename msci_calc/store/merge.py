@@ -17,7 +17,7 @@ _DATE = pl.col("date")
 
 @dataclass(frozen=True)
 class Merged:
-    """The history to store. If the data `falls_short` of the stored days, those stay as they are."""
+    """The history to store. If the data `falls_short` of the stored days, those are kept."""
 
     levels: pl.DataFrame
     rebalances: pl.DataFrame

@@ -1,5 +1,6 @@
 """Validate a project: try each definition, then check the data that was used, or all of it."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -77,6 +78,7 @@ def _tried(workspace: Workspace, market: _Watched, name: str) -> Iterator[Findin
     try:
         result = calculator.calculate(definition, ancestors, None)
     except CalcError as error:
+        seen = {_undated(error)}
         yield "error", name, str(error)
     else:
         yield from (("warning", name, warning) for warning in result.warnings)
@@ -88,7 +90,13 @@ def _tried(workspace: Workspace, market: _Watched, name: str) -> Iterator[Findin
         try:
             check()
         except CalcError as error:
-            yield "error", name, str(error)
+            if _undated(error) not in seen:
+                seen.add(_undated(error))
+                yield "error", name, str(error)
+
+
+def _undated(error: CalcError) -> str:
+    return re.sub(r"needed on \S+", "", str(error))
 
 
 def _other_needs(index: Definition, inputs: Inputs) -> Iterator[Callable[[], object]]:

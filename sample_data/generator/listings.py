@@ -46,7 +46,7 @@ class Exchange:
     def add(
         self, country: str, value: float, day: int, sibling: Security | None = None
     ) -> Security:
-        """List a security that is worth `value` USD on a day: a new company's, or a second class."""
+        """List a security worth `value` USD on a day: a new company's, or a second class."""
         name = f"{self.prefix}{len(self.securities) + 1:03}"
         own = wandering(chance("price", sibling.name if sibling else name), 0.012, 0.0008)
         price = local_market(country) * np.exp(own + wandering(chance("noise", name), 0.002, 0.3))

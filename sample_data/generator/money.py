@@ -43,6 +43,7 @@ _CURRENCIES = {
     "INR": (52.0, 0.06, _US, 0.1, 6.0), "ZAR": (9.5, 0.14, _US, 0.4, 5.5),
     "MXN": (14.0, 0.11, _US, 1.1, 4.2), "PLN": (3.3, 0.11, _EURO, 0.9, 2.2),
 }  # fmt: skip
+_LAST_LIBORS, _EARLY_LIBORS = ("USD", "EUR", "JPY", "GBP", "CHF"), ("AUD", "CAD", "NZD", "SEK")
 # Each published rate's currency, its spread over the policy rate, and its first and last days.
 _RATES = {
     "usd-libor-on": ("USD", 0.02, "2008", "2023-06-30"), "sofr": ("USD", 0.0, "2018-04-02", "2026"),
@@ -53,8 +54,8 @@ _RATES = {
     "cdor-3m": ("CAD", 0.25, "2013", "2024-06-28"), "corra": ("CAD", 0.0, "2024", "2026"),
     "stibor-3m": ("SEK", 0.15, "2013", "2026"),
     **{f"{c.lower()}-libor-1m": (c, 0.08, "2008", "2021-12-31") for c in ("USD", "EUR", "JPY")},
-    **{f"{c.lower()}-libor-3m": (c, 0.2, "2008", "2021-12-31") for c in ("USD", "EUR", "JPY", "GBP", "CHF")},
-    **{f"{c.lower()}-libor-3m": (c, 0.2, "2008", "2013-05-31") for c in ("AUD", "CAD", "NZD", "SEK")},
+    **{f"{c.lower()}-libor-3m": (c, 0.2, "2008", "2021-12-31") for c in _LAST_LIBORS},
+    **{f"{c.lower()}-libor-3m": (c, 0.2, "2008", "2013-05-31") for c in _EARLY_LIBORS},
 }  # fmt: skip
 
 

@@ -103,7 +103,8 @@ class CappedRules(Rules):
         """
         if change.has_new_security:
             return self._rebalance("new_security", change.day, change.after, change.weights_after)
-        predecessors, former_places = defaultdict(set), change.former_places
+        predecessors: dict[int, set[int]] = defaultdict(set)
+        former_places = change.former_places
         for event in change.events:
             if event.was >= 0 and event.now >= 0:
                 predecessors[event.now] |= {event.was, former_places[event.now]} - {-1}
@@ -135,8 +136,8 @@ class CappedRules(Rules):
     def limits_in_words(self, observed: dict[str, Any]) -> str:
         limits = self.limits
         combined = (
-            f", and those above {100 * limits.threshold:g}% sum to {observed['combined_weight']:.4%} "
-            f"(limit {100 * limits.combined:g}%)"
+            f", and those above {100 * limits.threshold:g}% sum to "
+            f"{observed['combined_weight']:.4%} (limit {100 * limits.combined:g}%)"
         )
         return (
             f"After the close, the largest group weighs {observed['largest_weight']:.4%} (limit "

@@ -64,7 +64,8 @@ def iterate(weights: Floats, limits: Limits, pivots: Ints) -> Candidates:
         below_cap = ranked[cap] * high_factor < limits.cap - EPSILON
         above_threshold = ranked[high_end - 1] * high_factor > limits.threshold + EPSILON
         below_threshold = ranked[low_start] * low_factor < limits.threshold - EPSILON
-        return (~has_high | (below_cap & above_threshold)) & (~has_low | below_threshold)
+        in_place: Bools = (~has_high | (below_cap & above_threshold)) & (~has_low | below_threshold)
+        return in_place
 
     with np.errstate(divide="ignore", invalid="ignore"):
         # Figures 2 and 3: the fixing weight goes to the variable groups in proportion.
@@ -89,7 +90,7 @@ def final_weights(weights: Floats, limits: Limits, candidates: Candidates, i: in
         candidates.high_end[i],
         candidates.low_start[i],
     )
-    final = weights * candidates.low_factor[i]
+    final: Floats = weights * candidates.low_factor[i]
     final[:cap] = limits.cap
     final[cap:high_end] = weights[cap:high_end] * candidates.high_factor[i]
     final[high_end:low_start] = limits.threshold
@@ -102,7 +103,7 @@ def _quality(weights: Floats, limits: Limits, c: Candidates) -> tuple[Floats, Fl
     head = weights[: c.low_start.max()]
 
     def moved(power: int) -> Floats:
-        return (
+        return np.asarray(
             _sums(np.abs(limits.cap - head) ** power, np.zeros_like(cap), cap)
             + np.abs(c.high_factor - 1) ** power * _sums(head**power, cap, c.high_end)
             + _sums(np.abs(limits.threshold - head) ** power, c.high_end, c.low_start)

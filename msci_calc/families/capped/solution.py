@@ -12,7 +12,7 @@ from msci_calc.families.capped.pivots import Pivots, search
 
 @dataclass(frozen=True)
 class Solution:
-    """Weights in the order given. Without `pivots` no compliant ones exist, and these are nearest."""
+    """Weights in the order given. Without `pivots` none comply, and these come nearest."""
 
     original: Floats
     weights: Floats

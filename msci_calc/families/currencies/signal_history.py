@@ -57,7 +57,7 @@ class History:
         return self.inputs.look_back(series, self.monthly, expires=False)
 
     def rates(self, given: Steps | None, name: str) -> Floats:
-        """The rate in percent on each M-2: the one `given`, else the rate or splice of this name."""
+        """The rate in percent on each M-2: the one `given`, else the rate or splice `name`."""
         steps = given or expand((RateStep(name=name),), self.inputs.market.splices)
         in_force = step_numbers(steps, self.monthly.dates)
         values = np.full(len(self.monthly), np.nan)

@@ -81,7 +81,7 @@ class ExposureRules(Rules):
         return self._select("review", day, pro_forma, factors)
 
     def carry(self, change: Change, factors: Floats) -> Decision:
-        """Appendix III: only a merger brings a security in, with its linked predecessor's factor."""
+        """Appendix III: only a merger brings a security in, at its linked predecessor's factor."""
         kept, mergers = change.kept(factors), defaultdict(list)
         for event in change.events:
             if event.type == "merger" and event.now >= 0:
@@ -109,8 +109,8 @@ class ExposureRules(Rules):
         steps = select(exposure, was_member, self.index.companies, self.index.buffer_pct)
         if np.count_nonzero(steps) < self.index.companies:
             self.inputs.ledger.warn(
-                f"only {np.count_nonzero(steps)} companies have any exposure on {day}, so the index "
-                f"holds fewer than its {self.index.companies}."
+                f"only {np.count_nonzero(steps)} companies have any exposure on {day}, so the "
+                f"index holds fewer than its {self.index.companies}."
             )
         tilt = (exposure * (steps > 0))[company]
         self._check_not_empty(day, composition, tilt)

@@ -1,5 +1,7 @@
 """Leverage and returns of a risk control index."""
 
+from typing import Any
+
 import numpy as np
 
 from msci_calc.arrays import EPSILON, Bools, Floats, Ints, compound
@@ -67,7 +69,7 @@ def calculate(index: RiskControl, inputs: Inputs) -> Calculation:
     before = np.concatenate(([0.0], leverage))[:-1]
     changed = np.flatnonzero(leverage != before)
     held_back = np.where(np.abs(target / leverage - 1) > buffer + EPSILON, 2, target != leverage)
-    columns = daily.columns() | {
+    columns: dict[str, Any] = daily.columns() | {
         "leverage": leverage,
         "target_leverage": target,
         "held_by": labels([None, "buffer", "holiday"], held_back),
