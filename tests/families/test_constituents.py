@@ -1,0 +1,105 @@
+"""The engine, through the market_cap family."""
+
+import polars as pl
+import pytest
+
+from msci_calc import DataError
+from tests.builders import Exchange, after, calculate, close_to, fx, on, reasons, table
+
+MON, TUE, WED, THU, FRI = (f"2024-01-{n:02}" for n in range(8, 13))
+
+
+def week(a=10, b=10, **facts):
+    return Exchange(MON, FRI).list("A", a, **facts).list("B", b).compose(MON, {"A": 3, "B": 1})
+
+
+def all_levels(exchange, **keys):
+    return exchange.calculate("market_cap", **keys).levels["level"].to_list()
+
+
+def test_returns_are_those_of_the_previous_closes_holdings():
+    exchange = week(a=[10, 11, 11, 12.1, 12.1], b=[10, 10, 8, 8, 8]).compose(WED, {"A": 1, "B": 2})
+    thursday = 102.5 * (12.1 + 16) / (11 + 16)
+    assert all_levels(exchange) == close_to([100, 107.5, 102.5, thursday, thursday])
+
+
+def test_inclusion_factors_scale_shares():
+    tables = week(a=[10, 12, 12, 12, 12]).tables()
+    tables["constituents"] = tables["constituents"].with_columns(inclusion_factor=pl.Series([1 / 3, None]))
+    assert on(calculate(tables, "market_cap", MON), TUE) == close_to(110)
+
+
+@pytest.mark.parametrize(("variant", "level"), [("price", 92.5), ("gross", 100), ("net", 97.75)])
+def test_dividends(variant, level):
+    exchange = week(a={MON: 10, TUE: 9}).act(TUE, "A", dividend=1)
+    exchange.more["countries"] = table("country,withholding_pct\nUS,30")
+    assert all_levels(exchange, variant=variant)[1] == close_to(level)
+
+
+def test_a_net_index_needs_the_withholding_tax():
+    with pytest.raises(DataError, match=f"withholding tax of US for the dividend of A on {TUE}"):
+        all_levels(week().act(TUE, "A", dividend=1), variant="net")
+
+
+def test_a_split_moves_no_level_and_shares_follow_it():
+    exchange = week(a=[10, 2.5, 2.5, 3, 3]).act(TUE, "A", split=4)
+    assert all_levels(exchange) == close_to([100, 100, 100, 115, 115])
+
+
+def test_a_price_adjustment_factor_gives_back_what_left_the_share():
+    exchange = week(a=[10, 8, 8, 10, 10]).act(TUE, "A", paf=1.25)
+    assert all_levels(exchange) == close_to([100, 100, 100, 100 * 40 / 34, 100 * 40 / 34])
+
+
+def test_a_suspended_security_keeps_its_price_but_moves_with_its_currency():
+    exchange = week(a=[1000, None, None, 1100, 1100], country="JP", currency="JPY")
+    exchange.more["fx"] = fx(exchange.days, "JPY", [100, 100, 125, 100, 100])
+    assert all_levels(exchange) == close_to([100, 100, 85, 107.5, 107.5])
+    assert all_levels(exchange, currency="JPY")[2] == close_to(85 * 1.25)
+
+
+def test_pence_are_a_hundredth_of_a_pound():
+    exchange = week(a=500, country="GB", currency="GBp")
+    exchange.more["fx"] = fx(exchange.days, "GBP", 0.5)
+    assert after(exchange.calculate("market_cap"), MON) == close_to({"A": 0.75, "B": 0.25})
+
+
+def test_a_price_that_has_not_arrived_makes_the_day_provisional():
+    result = week(a=[10, 10, 10, 10, None]).calculate("market_cap")
+    assert result.levels["provisional"].to_list() == [False] * 4 + [True]
+
+
+def test_an_addition_moves_no_level():
+    result = week().list("C", [None, None, 50, 50, 50]).compose(WED, {"A": 3, "C": 9}).calculate("market_cap")
+    assert result.levels["level"].to_list() == close_to([100] * 5)
+    assert reasons(result) == [(MON, "base"), (WED, "new_security")]
+
+
+def test_a_constituent_without_any_price_is_named():
+    with pytest.raises(DataError, match=f"holds C on {WED}, with no price"):
+        all_levels(week().list("C", None).compose(WED, {"A": 1, "C": 1}))
+
+
+def test_a_constituent_without_a_row_in_securities_is_named():
+    exchange = week()
+    del exchange.facts["B"]
+    with pytest.raises(DataError, match=f"holds B on {MON}, with no row"):
+        all_levels(exchange)
+
+
+def test_an_event_that_does_not_match_the_composition_is_named():
+    with pytest.raises(DataError, match=f"acquisition of B to A on {WED} .* B is still"):
+        all_levels(week().event(WED, "acquisition", "B", "A"))
+
+
+def test_two_prices_for_one_day_are_refused():
+    tables = week().tables()
+    tables["prices"] = [tables["prices"], tables["prices"].head(1).with_columns(price=11.0)]
+    with pytest.raises(DataError, match=f"conflicting rows for A on {MON}"):
+        calculate(tables, "market_cap", MON)
+
+
+@pytest.mark.parametrize(("price", "mistake"), [(5.05, "unrecorded split"), (1010, "pence and pounds")])
+def test_a_suspicious_move_is_a_warning(price, mistake):
+    (warning,) = week(a={MON: 10, WED: price}).calculate("market_cap").warnings
+    assert all(word in warning for word in ("price of A", WED, mistake))

@@ -1,0 +1,127 @@
+"""What every family must do. A new family fails here until it has a shipped definition below."""
+
+from functools import cache
+
+import polars as pl
+import pytest
+
+from msci_calc import Project
+from msci_calc.calendar import as_day
+from msci_calc.families import FAMILIES
+from tests.builders import close_to, day
+
+NAMES = (
+    "world-short-daily",
+    "world-risk-control-10-leveraged-2x",
+    "eafe-risk-control-12.5-eur-net-excess",
+    "world-hedged-eur",
+    "world-daily-hedged-eur",
+    "em-fx-hedge-usd",
+    "em-currency-jpy",
+    "eafe-adaptive-hedged-eur",
+    "nordic-market-cap",
+    "nordic-10-40-eur-net",
+    "world-ex-israel-em-exposure",
+    "nordic-10-40-risk-control-10-decrement-4",
+    "world-em-exposure-hedged-usd",
+)
+REASONS = {"base", "daily_reset", "volatility", "roll", "review", "breach", "new_security", "event"}
+every_family = pytest.mark.parametrize("name", NAMES)
+
+
+@cache
+def whole(name):
+    return Project().calculate(name)
+
+
+def known_by(sample, last):
+    is_known = pl.col("date").is_null() | (pl.col("date") <= last)
+    return {name: rows.filter(is_known) if "date" in rows else rows for name, rows in sample.items()}
+
+
+def test_no_family_is_left_out():
+    assert {Project().definition(name)["family"] for name in NAMES} == set(FAMILIES)
+
+
+@every_family
+def test_the_outputs_have_the_contracts_columns(name):
+    levels, rebalances = whole(name).levels, whole(name).rebalances
+    assert list(levels.schema.items())[:4] == [
+        *(("date", pl.Date), ("level", pl.Float64)),
+        *(("return", pl.Float64), ("provisional", pl.Boolean)),
+    ]
+    assert list(rebalances.schema.items())[:5] == [
+        *(("date", pl.Date), ("reason", pl.String), ("item", pl.String)),
+        *(("weight_before", pl.Float64), ("weight_after", pl.Float64)),
+    ]
+    assert levels.row(0)[1:] [:3] == (100, None, False)
+    assert levels["return"].to_list() == pytest.approx(levels["level"].pct_change().to_list(), abs=1e-14)
+    assert rebalances["reason"][0] == "base"
+    assert set(rebalances["reason"]) <= REASONS
+    assert not rebalances.select("date", "item").is_duplicated().any()
+
+
+@every_family
+@pytest.mark.parametrize("last", ["2022-12-01", "2023-05-24", "2024-05-31", "2025-01-01", "2025-08-13"])
+def test_cutting_the_data_leaves_earlier_days_bit_identical(name, last, sample):
+    cut, full = Project(data=known_by(sample, day(last))).calculate(name), whole(name)
+    end = cut.levels["date"][-1]
+    assert (day(last) - end).days <= 1
+    earlier = pl.col("date") <= end
+    assert cut.levels.drop("provisional").equals(full.levels.filter(earlier).drop("provisional"))
+    assert cut.rebalances.equals(full.rebalances.filter(earlier))
+    final = as_day(cut.levels.filter(~pl.col("provisional"))["date"][-1])
+    assert cut.ledger.digests(final) == full.ledger.digests(final)
+
+
+@every_family
+def test_row_order_and_repeated_rows_are_irrelevant(name, sample):
+    shuffled = {
+        table: pl.concat([rows, rows.head(500)]).sample(fraction=1, shuffle=True, seed=1)
+        for table, rows in sample.items()
+    }
+    result = Project(data=shuffled).calculate(name)
+    assert result.levels.equals(whole(name).levels)
+    assert result.rebalances.equals(whole(name).rebalances)
+
+
+@every_family
+def test_rescaling_the_parent_changes_nothing(name, sample):
+    scaled = {"levels": pl.col("level") * 7.3, "constituents": pl.col("shares") * 0.37, "weights": pl.col("weight") * 100}
+    data = sample | {table: sample[table].with_columns(change) for table, change in scaled.items()}
+    levels = Project(data=data).calculate(name).levels["level"]
+    assert levels.to_list() == close_to(whole(name).levels["level"].to_list(), 1e-11)
+
+
+@every_family
+def test_the_terms_add_up_on_every_day(name):
+    levels = whole(name).levels.slice(1)
+    sums = levels.select(pl.sum_horizontal("^.*_term$")).to_series()
+    assert (sums - levels["return"]).abs().max() < 1e-14
+
+
+@every_family
+def test_explain_adds_up_to_the_stored_return(name, cli):
+    cli("run", name)
+    for when in ("2022-12-01", "2024-05-31"):
+        found = cli("explain --json", name, "--date", when).json
+        assert sum(found["terms"].values()) == pytest.approx(found["stored_return"], abs=1e-14)
+        assert found["level"] == found["stored_level"]
+        assert found["inputs"] or found["details"]
+    assert "ebalanced" in cli("explain", name).out
+
+
+def test_night_by_night_equals_one_backfill_across_processes(sample, spawn, tmp_path):
+    (tmp_path / "data").mkdir()
+    for last in ("2024-05-23", "2024-05-30", "2024-05-31", "2024-06-03"):
+        tables = known_by(sample, day(last))
+        if last == "2024-05-31":  # This night's exchange rates are late.
+            tables["fx"] = tables["fx"].filter(pl.col("date") < day(last))
+        for table, rows in tables.items():
+            rows.write_parquet(tmp_path / "data" / f"{table}.parquet")
+        assert spawn("run -q --out nightly", *NAMES).wait() == 0
+    assert spawn("run -q --out backfill", *NAMES).wait() == 0
+    for name in NAMES:
+        for file in ("levels.parquet", "rebalances.parquet", "manifest.json"):
+            nightly, backfill = (tmp_path / out / name / file for out in ("nightly", "backfill"))
+            assert nightly.read_bytes() == backfill.read_bytes(), (name, file)

@@ -1,0 +1,138 @@
+"""Appendix I of the economic exposure methodology, and labels as companies write them."""
+
+from datetime import date
+
+import polars as pl
+import pytest
+
+from msci_calc import DataError
+from msci_calc.exposure.labels import resolve
+from msci_calc.geography.regions import Regions
+from tests.builders import close_to, day, project, table
+
+# Exhibit 1's multipliers: 0.20 for Europe without France, 0.95 for Asia without Japan, and 0.67
+# for what lies outside Europe, Asia and the United States.
+GDP = {"FR": 50, "DE": 80, "PL": 20, "JP": 100, "CN": 95, "SG": 5, "US": 300, "CA": 33, "BR": 67}
+REGIONS = Regions((), {}, date(2024, 1, 1))
+
+
+def report(segments, dated="2024-03-01", **columns):
+    keys = {"date": day(dated), "company": "ABC", "segment": list(segments)}
+    return pl.DataFrame(keys | {"revenue": [float(v) for v in segments.values()]} | columns)
+
+
+def estimate(revenues, target="emerging", when=None, **more):
+    data = {
+        "revenues": revenues,
+        "gdp": pl.DataFrame({"date": day("2023-07-01"), "country": list(GDP), "gdp": list(GDP.values())}),
+        "securities": table("security,country,currency,company\nA,US,USD,ABC"),
+    }
+    return project(data | more).exposure("ABC", target, when and day(when))
+
+
+def exposure(segments, **options):
+    return estimate(report(segments), **options).exposure
+
+
+def test_exhibit_1():
+    segments = {"France": 2000, "Rest of Europe": 3000, "United States": 5000, "Japan": 4000}
+    found = estimate(report(segments | {"Rest of Asia": 1500, "Rest of the World": 1000}))
+    multipliers = dict(found.segments.filter(pl.col("multiplier") > 0).select("segment", "multiplier").rows())
+    assert multipliers == close_to({"Rest of Europe": 0.2, "Rest of Asia": 0.95, "Rest of the World": 0.67})
+    assert found.exposure == pytest.approx(0.163333, abs=5e-7)
+
+
+def test_business_lines_are_worked_out_apart_and_one_without_geography_follows_them():
+    lines = [
+        report({"Asia": 90, "Rest of the World": 10}, business_line="General"),
+        report({"Asia": 80, "Europe": 60, "Rest of the World": 60}, business_line="Life"),
+    ]
+    general = 0.9 * 95 / 200 + 0.1 * 87 / 550
+    life = 0.4 * 95 / 200 + 0.3 * 20 / 150 + 0.3 * 67 / 400
+    expected = close_to((100 * general + 200 * life) / 300)
+    assert estimate(lines).exposure == expected
+    assert estimate([*lines, report({"": 500}, business_line="Bank")]).exposure == expected
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"qualifier": "predominantly"}, 0),
+        ({"qualifier": "more_than", "share_pct": 90.0}, 0),
+        ({"qualifier": "more_than", "share_pct": 89.0}, 0.11 * 182 / 650),
+    ],
+)
+def test_predominantly_and_the_ninety_percent_rule(columns, expected):
+    assert estimate(report({"Japan": 100}, **columns)).exposure == close_to(expected)
+
+
+def test_destination_is_preferred_to_origin_even_in_another_measure():
+    mined = report({"Canada": 100}, basis="origin")
+    sold = report({"China": 3, "Japan": 1}, basis="destination", measure="tonnes")
+    assert estimate([mined, sold]).exposure == 0.75
+
+
+@pytest.mark.parametrize(
+    ("target", "expected"),
+    [("developed", 0.6 + 0.4 * 105 / 200), ("home", 0.6), ("Asia", 0.4), ("CN", 0.4 * 95 / 200), ("japan", 0.2)],
+)
+def test_any_target(target, expected):
+    assert exposure({"U.S.": 60, "Asia": 40, "Eliminations": -7}, target=target) == close_to(expected)
+
+
+def test_only_what_was_known_on_the_day_is_used():
+    reports = [report({"China": 1}), report({"Japan": 1}, "2024-09-01")]
+    assert [estimate(reports, when=d).exposure for d in ("2024-08-31", "2024-09-01")] == [1, 0]
+
+
+def test_ready_made_exposures_come_first():
+    given = table("date,company,target,exposure\n2024-01-01,ABC,emerging,0.42")
+    assert exposure({"China": 1}, exposures=given) == 0.42
+
+
+def test_a_country_inside_a_reported_region_is_not_counted_twice():
+    marked = estimate(report({"Asia": 50, "of which Japan": 20, "Canada": 50}))
+    unmarked = estimate(report({"Asia": 50, "Japan": 20, "Canada": 50}))
+    assert marked.exposure == unmarked.exposure == close_to(0.3 * 0.95)
+    assert "'Asia' also covers 'Japan'" in unmarked.warnings[0]
+    assert not any("also covers" in warning for warning in marked.warnings)
+
+
+def test_a_country_without_gdp_is_a_warning():
+    assert "TW" in estimate(report({"Greater China": 1}), "Taiwan").warnings[0]
+
+
+def test_every_unresolved_label_is_in_one_error_and_regions_resolve_them():
+    segments = {"Narnia": 1, "America": 1, "Japan": 2}
+    with pytest.raises(DataError, match=r"(?s)2 segment labels.*'America' may mean.*'Narnia'"):
+        exposure(segments)
+    assert exposure(segments, regions=table("region,country\nNarnia,BR\nAmerica,US")) == 0.25
+
+
+@pytest.mark.parametrize(
+    ("label", "inside", "outside"),
+    [
+        ("EMEA", "DE ZA AE", "US JP"),
+        ("Europe, Middle East and Africa", "DE ZA AE", "US JP"),
+        ("Americas", "US BR", "DE"),
+        ("Asia-Pacific (2)", "JP AU IN", "AE"),
+        ("Greater China", "CN HK TW", "JP"),
+        ("U.S. and Canada", "US CA", "MX"),
+        ("International", "DE CN", "US"),
+        ("Non-US", "DE CN", "US"),
+        ("Other countries", "DE CN", ""),
+        ("Asia excluding Japan", "CN", "JP"),
+        ("Trinidad and Tobago", "TT", "US"),
+        ("DEU", "DE", "FR"),
+        ("Net sales \u2013 outside the U.S.", "CA", "US"),
+    ],
+)
+def test_labels(label, inside, outside):
+    countries = resolve(label, REGIONS, "US").countries
+    assert countries.issuperset(inside.split())
+    assert countries.isdisjoint(outside.split())
+
+
+def test_the_developed_markets_are_dated():
+    assert "GR" in Regions((), {}, date(2013, 1, 1)).developed
+    assert "GR" not in REGIONS.developed
