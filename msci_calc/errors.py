@@ -51,6 +51,11 @@ def unexpected(error: Exception) -> CalcError:
     )
 
 
+def check_period(start: date | None, end: date | None) -> None:
+    if start and end and end < start:
+        raise UsageError(f"--to {end} is before --from {start}. Swap them.")
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A sentence that suggests the nearest choice, with a leading space; empty if none is near."""
     import difflib

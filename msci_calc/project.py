@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from msci_calc import folders
-from msci_calc.errors import DefinitionError, UsageError
+from msci_calc.errors import DefinitionError, UsageError, check_period
 from msci_calc.readers.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -94,8 +94,7 @@ class Project:
 
         if not patterns:
             raise UsageError("Name the indexes to run, or give --all.")
-        if start and end and end < start:
-            raise UsageError(f"--to {end} is before --from {start}. Swap them.")
+        check_period(start, end)
         catalog, what_if = self._open().catalog, dict(overrides or {})
         if not catalog.names and not catalog.problems:
             raise DefinitionError(f"{self.configs} holds no definitions. Check --configs.")
@@ -112,7 +111,8 @@ class Project:
             wait=wait,
             what_if=what_if,
         )
-        plan = Plan(catalog, catalog.select(patterns), request, jobs, scheduler)
+        names = catalog.names if patterns == ("*",) else catalog.select(patterns)
+        plan = Plan(catalog, names, request, jobs, scheduler)
         outcomes = run_batch(plan, on_outcome, on_wait)
         problems_fail = strict or any(map(is_glob, patterns))
         return Batch(outcomes, request.out, tuple(catalog.problems), problems_fail)

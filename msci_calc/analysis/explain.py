@@ -62,7 +62,7 @@ def explain(workspace: Workspace, name: str, day: date | None) -> Explanation:
         level=row["level"],
         previous_level=result.levels["level"][i - 1] if i else None,
         daily_return=row["return"],
-        provisional=row["provisional"],
+        provisional=(kept[0] if kept else row)["provisional"],
         stored_level=kept[0]["level"] if kept else None,
         stored_return=kept[0]["return"] if kept else None,
         formulas=list(account.formulas),

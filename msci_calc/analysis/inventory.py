@@ -61,7 +61,7 @@ def _state(workspace: Workspace, name: str, due: date | None, strict: bool) -> d
         problem = f"nothing is stored in {workspace.out}."
         return {"name": name, "state": "missing", "ok": False, "problem": problem}
     manifest, state, problem = stored.manifest, "ok", ""
-    if manifest.last_level == 0:
+    if manifest.has_ended and not manifest.provisional_days:
         state = "ended"
     elif due and manifest.last_date < due:
         state, problem = "behind", f"its last day is {manifest.last_date}, but {due} is due."

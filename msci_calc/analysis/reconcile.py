@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from msci_calc.analysis.frames import from_previous_close
-from msci_calc.errors import DataError
+from msci_calc.errors import DataError, UsageError
 
 BP = 10_000
 WORST_DAYS = 10
@@ -42,6 +42,8 @@ def reconcile(
     end: date | None,
     tolerance_bp: float,
 ) -> Reconciliation:
+    if not tolerance_bp >= 0:
+        raise UsageError("--tolerance-bp must be a number, zero or more.")
     ours = from_previous_close(stored).select("date", stored="level")
     theirs = published.select("date", published="level")
     both = ours.join(theirs, on="date", how="full", coalesce=True).sort("date")

@@ -99,7 +99,7 @@ def history(session: Session, name: str) -> None:
         )
         if run.moved:
             output.print_text(f"    moved: {describe_move(run.moved)}")
-        if run.former_version:
+        if run.former_version and run.moved:
             output.print_text(f"    before: msci-calc export {name} --version {run.former_version}")
 
 

@@ -159,7 +159,7 @@ def _print_summary(batch: Batch, is_what_if: bool) -> None:
     tally = ", ".join(f"{count:,} {status}" for status, count in counts.items())
     total = plural(len(rows), "index", "indexes")
     output.print_text("", f"{total} in {batch.out}: {tally}.")
-    if is_what_if:
+    if is_what_if and any(not outcome.error for outcome in batch.outcomes):
         output.print_text(f"This is a what-if. Read it with --out {batch.out}")
 
 

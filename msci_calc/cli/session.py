@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import click
 
 from msci_calc.cli.output import print_note
+from msci_calc.errors import check_period
 from msci_calc.project import Project
 from msci_calc.readers.options import ReadOptions
 from msci_calc.readers.spelling import parse_date
@@ -77,6 +78,7 @@ def with_session(function: Callable[..., int | None]) -> Callable[..., int | Non
     @common_options
     @wraps(function)
     def command(**arguments: Any) -> int | None:
+        check_period(arguments.get("start"), arguments.get("end"))
         given = click.get_current_context().meta
         options = ReadOptions(given["date_order"], given["decimal"], given["encoding"])
         project = Project(given["configs"], given["data"], given["out"] or "output", options)

@@ -4,13 +4,13 @@ Each is validated when it is first asked for, so a broken one stops only what de
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 from msci_calc.definitions.base import Definition
-from msci_calc.definitions.entries import Entry, read_entries
+from msci_calc.definitions.entries import Entry, read_entries, splices_named_in
 from msci_calc.definitions.rates import RateSplice, Steps
 from msci_calc.definitions.validation import validate, validate_definition
 from msci_calc.errors import CalcError, DefinitionError, did_you_mean
@@ -41,6 +41,7 @@ class Catalog:
                     entries = read_entries(path, options.encoding)
                 except CalcError as error:
                     self.problems.append(str(error))
+                    self._broken_splices |= dict.fromkeys(splices_named_in(path), str(error))
                     continue
                 for entry in entries:
                     (self._add_splice if "rate_splice" in entry.template else self._add)(entry)
@@ -68,26 +69,31 @@ class Catalog:
         """Validate a definition that is in no file. It may use the folder's parents and splices."""
         return self._validated(Entry(source, dict(values)), ())
 
-    def ancestors(self, definition: Definition) -> dict[str, Definition]:
-        """The definitions that one is built on, directly or not."""
+    def ancestors(
+        self,
+        definition: Definition,
+        changed: Container[str] = (),
+        overrides: Mapping[str, Any] | None = None,
+    ) -> dict[str, Definition]:
+        """The definitions that one is built on, directly or not. The `changed` take `overrides`."""
         found: dict[str, Definition] = {}
         waiting = [definition]
         while waiting:
             child = waiting.pop()
             for name in child.built_on():
                 if name in self and name not in found:
-                    found[name] = self.definition(name)
+                    found[name] = self.definition(name, overrides if name in changed else None)
                     waiting.append(found[name])
         return found
 
-    def origin(self, name: str) -> tuple[str, str]:
-        """The index in the data that a name's line of parents starts from, and its first member."""
-        for _ in range(MAX_GENERATIONS):
+    def origin(self, name: str) -> tuple[str, str, int]:
+        """A line of parents: its index in the data, its first definition, and its length."""
+        for generation in range(MAX_GENERATIONS):  # noqa: B007
             entry = self._entries.get(name)
             if entry is None or not (parents := self._parents(entry)):
                 break
             name = parents[0]
-        return (entry and entry.text("parent")) or "", name
+        return (entry and entry.text("parent")) or "", name, generation
 
     def dependants(self, names: Iterable[str]) -> dict[str, list[str]]:
         """For each name, the definitions that are built on it, directly or not."""

@@ -81,6 +81,16 @@ def read_entries(path: Path, encoding: str | None) -> list[Entry]:
     return [cell for entry in written for cell in _cells(entry)]
 
 
+def splices_named_in(path: Path) -> list[str]:
+    """The splices of a file that cannot be parsed. A rate of such a name must not stand in."""
+    try:
+        with path.open("rb") as file:
+            text = file.read(MAX_FILE_BYTES).replace(b"\0", b"").decode("latin-1")
+    except OSError:
+        return []
+    return re.findall(r"rate_splice\W+([\w.+-]+)", text.lower())
+
+
 def _cells(entry: Entry) -> Iterator[Entry]:
     if "matrix" not in entry.template:
         yield entry

@@ -96,19 +96,21 @@ def _run(
 def _chunks(
     plan: Plan, size: int, most: int, on_failure: Callable[[Outcome], None]
 ) -> Iterator[list[Job]]:
-    """Jobs in chunks of about `size`. A parent and its children stay together, up to `most`.
+    """Jobs in chunks of about `size`. Parents lead their children, in one chunk up to `most`.
 
     Indexes with the same parent in the data follow each other, so what they share stays cached.
     """
-    lineages = defaultdict(list)
+    lineages, what_if = defaultdict(list), plan.request.what_if
     for name in plan.names:
-        lineages[plan.catalog.origin(name)].append(name)
+        parent, first, generation = plan.catalog.origin(name)
+        lineages[parent, first].append((generation, name))
+    changed = set(plan.names) if what_if else ()
     chunk: list[Job] = []
     for origin in sorted(lineages):
-        for name in lineages[origin]:
+        for _, name in sorted(lineages[origin]):
             try:
-                definition = plan.catalog.definition(name, plan.request.what_if)
-                chunk.append(Job(definition, plan.catalog.ancestors(definition)))
+                definition = plan.catalog.definition(name, what_if)
+                chunk.append(Job(definition, plan.catalog.ancestors(definition, changed, what_if)))
             except CalcError as error:
                 on_failure(Outcome.failure(name, error))
             if len(chunk) >= most:

@@ -60,7 +60,7 @@ class Calculator:
                 earlier = as_day(error.day) - ONE_DAY
                 if until is None or earlier < until:
                     with suppress(CalcError):
-                        if (result := self._to_its_end(index, ancestors, earlier)).wiped_out:
+                        if (result := self._to_its_end(index, ancestors, earlier)).has_ended:
                             return result
             raise
 
@@ -81,7 +81,9 @@ class Calculator:
             )
         result = Result(index, calculation, inputs.ledger)
         if result.wiped_out:
-            inputs.ledger.data_end = calculation.days[-1]
+            if len(own.days) > len(calculation.days):  # Nothing is said of the days after its end.
+                return self._once(index, ancestors, calculation.days[-1])
+            inputs.ledger.data_end = inputs.ledger.ends_on = calculation.days[-1]
             inputs.ledger.warn(
                 f"the index is wiped out on {calculation.days[-1]}: its level is zero, "
                 "and it ends there."

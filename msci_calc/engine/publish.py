@@ -1,15 +1,17 @@
 """Run one index: lock it, calculate it, check it against its history and write it."""
 
-from collections.abc import Callable
-from datetime import UTC, datetime
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import UTC, date, datetime
 
 import polars as pl
 
-from msci_calc.calendar import as_day
+from msci_calc.calendar import Day, as_day
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.request import Job, Outcome, Request
 from msci_calc.engine.result import Result
-from msci_calc.errors import DataError, StoreError
+from msci_calc.errors import CalcError, DataError, StoreError
+from msci_calc.store.compare import moved_levels
 from msci_calc.store.folder import (
     LEVELS,
     MANIFEST,
@@ -30,20 +32,18 @@ def publish(
     folder = IndexFolder(request.out, job.definition.name)
     with folder.locked(request.wait, on_wait):
         stored, runs, damage = _open(folder, request)
-        until = request.end and max(
-            request.end, stored.manifest.last_date if stored else request.end
-        )
-        result = calculator.calculate(
-            job.definition, job.ancestors, as_day(until) if until else None
-        )
+        start, end = _period(request, stored, runs)
+        until = as_day(end) if end else None
+        result = calculator.calculate(job.definition, job.ancestors, until)
         if stored:
-            merged = merge(stored, result, request.start, request.restate)
+            merged = merge(stored, result, start, request.restate)
         else:
-            merged = first_history(result, request.start, request.end)
+            merged = first_history(result, start, end, runs[-1].last_date if runs else None)
         warnings = [*result.warnings, *_shortfall(stored, result, merged)]
+        warnings += _unsettled_parents(job, request, calculator, until)
         if request.strict and warnings:
             raise DataError("not written, as --strict allows no warning:\n" + "\n".join(warnings))
-        if stored and not damage and _is_unchanged(stored, merged, result):
+        if stored and not damage and _is_unchanged(stored, merged, result, request):
             return _outcome(stored.manifest, None, warnings)
         files = {LEVELS: as_parquet(merged.levels), REBALANCES: as_parquet(merged.rebalances)}
         manifest = _manifest(merged, result, request, files, stored)
@@ -70,6 +70,35 @@ def _open(folder: IndexFolder, request: Request) -> tuple[Stored | None, list[Ru
     return stored, runs, [f"set aside as damaged: {error.problem}" for error in damage]
 
 
+def _period(
+    request: Request, stored: Stored | None, runs: list[Run]
+) -> tuple[date | None, date | None]:
+    """--from and --to, widened to all that was ever stored, even if it is damaged now."""
+    before = stored.manifest if stored else runs[-1] if runs else None
+    if before is None:
+        return request.start, request.end
+    start, end = request.start, request.end
+    return start and min(start, before.first_date), end and max(end, before.last_date)
+
+
+def _unsettled_parents(
+    job: Job, request: Request, calculator: Calculator, until: Day | None
+) -> Iterator[str]:
+    """A child is built on its parents as calculated now, which their stored days should match."""
+    for name, parent in job.ancestors.items():
+        with suppress(CalcError):
+            if stored := IndexFolder(request.out, name).read():
+                result = calculator.calculate(parent, job.ancestors, until)
+                is_covered = pl.col("date") <= result.levels["date"][-1]
+                if move := moved_levels(
+                    stored.levels.filter(is_covered, provisional=False), result
+                ):
+                    yield (
+                        f"it is built on '{name}' as calculated now, which differs from that "
+                        f"index's stored history from {move.first} on. Run '{name}' to see why."
+                    )
+
+
 def _shortfall(stored: Stored | None, result: Result, merged: Merged) -> list[str]:
     if not stored or not merged.falls_short:
         return []
@@ -79,11 +108,13 @@ def _shortfall(stored: Stored | None, result: Result, merged: Merged) -> list[st
     ]
 
 
-def _is_unchanged(stored: Stored, merged: Merged, result: Result) -> bool:
+def _is_unchanged(stored: Stored, merged: Merged, result: Result, request: Request) -> bool:
     was, now = stored.manifest.definition, result.definition.resolved()
-    same_definition = merged.falls_short or all(now.get(key) == was[key] for key in was)
+    is_described = all(now.get(key) == was[key] for key in was) and stored.manifest.warnings == [
+        request.without_folder(warning) for warning in result.warnings
+    ]
     return (
-        same_definition
+        (is_described or merged.falls_short)
         and not any(change.startswith("input") for change in merged.changes)
         and merged.levels.equals(stored.levels)
         and merged.rebalances.equals(stored.rebalances)
@@ -112,6 +143,7 @@ def _manifest(
         synthetic_data=request.synthetic_data,
         last_date=dates[-1],
         last_level=merged.levels["level"][-1],
+        has_ended=result.has_ended,
         inputs_through=through,
         inputs=result.ledger.digests(as_day(through)),
         warnings=[request.without_folder(warning) for warning in result.warnings],

@@ -42,6 +42,11 @@ class Result:
         return tuple(self.ledger.warnings)
 
     @property
+    def has_ended(self) -> bool:
+        """Whether no later data can continue it, as it or a parent was wiped out."""
+        return bool(self.ledger.ends_on == self.calculation.days[-1])
+
+    @property
     def wiped_out(self) -> bool:
         return bool(self.calculation.level[-1] == 0)
 

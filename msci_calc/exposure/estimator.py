@@ -84,7 +84,7 @@ class Estimator:
     def multiplier(self, segment: Countries, target: Countries) -> float:
         """The GDP weight of the target's countries within a segment."""
         if (segment, target) not in self._multipliers:
-            inside = segment & target
+            inside = self._within(segment, target)
             if not inside or inside == segment:
                 self._multipliers[segment, target] = float(bool(inside))
             else:
@@ -97,6 +97,11 @@ class Estimator:
                     )
                 self._multipliers[segment, target] = part / whole
         return self._multipliers[segment, target]
+
+    def _within(self, segment: Countries, target: Countries) -> Countries:
+        """Emerging is all that is not developed, even a territory that no region lists."""
+        unlisted = segment - self.regions.world
+        return segment & target | (unlisted if target == self.regions.named["emerging"] else set())
 
     def _one(self, company: str, home: str | None) -> Estimate:
         if company in self._given:
@@ -118,7 +123,9 @@ class Estimator:
                 f"{rows[0]['date']}, {error}. Correct the report."
             ) from None
         if not lines:
-            return Estimate(float(self._home(company, home) in target), "own country")
+            return Estimate(
+                self.multiplier(frozenset({self._home(company, home)}), target), "own country"
+            )
         parts, revenue = [], fsum(line.weight for line in lines)
         for line in lines:
             amount = fsum(segment.amount for segment in line.segments)
@@ -201,12 +208,13 @@ class Estimator:
 
     @cached_property
     def _given(self) -> dict[str, Estimate]:
-        """Ready-made exposures to this target, under its own name or else under another."""
+        """Ready-made exposures to this target, under any of its names."""
         rows, meaning = self._rows("exposures"), self._meaning(self.target)
         names = sorted(rows["target"].unique())
-        same = [name for name in names if plain(name) == plain(self.target)]
-        same = same or [name for name in names if meaning and self._meaning(name) == meaning]
-        latest = self._latest(rows.filter(pl.col("target").is_in(same[:1])), "company")
+        own = [name for name in names if plain(name) == plain(self.target)]
+        others = [name for name in names if meaning and self._meaning(name) == meaning]
+        latest = self._latest(rows.filter(pl.col("target").is_in(own + others)), "company")
+        latest = latest.sort(pl.col("target").is_in(own), "target")  # The last of a company wins.
         return {
             company: Estimate(exposure, "exposures", dated)
             for company, exposure, dated in latest.select("company", "exposure", "date").rows()

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from msci_calc.exposure.phrases import without_notes, words_of
 from msci_calc.geography.countries import country_code, plain
 from msci_calc.geography.regions import Countries, Regions
 
@@ -41,9 +42,7 @@ _LEFT_OUT = re.compile(
     r"( (and|other|others|corporate|items|adjustments?|eliminations?|unallocated|revenues?|sales|"
     r"amounts?|non|segment|member))*"
 )
-_FOOTNOTE = re.compile(
-    r"[(\[]\w?\d?[)\]]|[*\u2020\u00b9\u00b2\u00b3\u2070-\u2079]+|(?<=[\w.])\s?\d\s*$"
-)
+_OF_WHICH = re.compile(r"\W*(?:of which|thereof|including)\W+(.+)|(.+)\(of which\)\s*", re.I)
 _MOSTLY = re.compile(r"(?:predominantly|substantially(?: all)?|primarily|mainly) (.+)", re.I)
 _MORE_THAN = re.compile(r"(?:more than|over|>) ?(\d+(?:\.\d+)?) ?% ?(?:coming )?(.+)", re.I)
 _LONGEST_NAME = 8
@@ -78,20 +77,10 @@ def resolve(text: str | None, regions: Regions, home: str | None) -> Label:
         return replace(_parsed(more_than[2], regions, home), share_pct=float(more_than[1]))
     if mostly := _MOSTLY.fullmatch(text):
         return replace(_parsed(mostly[1], regions, home), share_pct=100.0)
-    text = _FOOTNOTE.sub(" ", _from_xbrl(text))
-    if inner := re.fullmatch(r"\W*(?:of which|thereof|including)\W+(.+)", text, re.I):
-        return replace(_parsed(inner[1], regions, home), of_which=True)
+    text = without_notes(text)
+    if inner := _OF_WHICH.fullmatch(text):
+        return replace(_parsed(inner[1] or inner[2], regions, home), of_which=True)
     return _parsed(text, regions, home)
-
-
-def _from_xbrl(text: str) -> str:
-    """'country:US' is 'US', and 'abc:RestOfAsiaMember' is 'Rest Of Asia'."""
-    if not (member := re.fullmatch(r"[a-z][\w-]*:([\w.]+)", text)):
-        return text
-    name = re.sub(r"(?<=[a-z]{4})and(?=[A-Z])", "And", member[1].removesuffix("Member"))
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name).replace(
-        "Non Us", "Non US"
-    )
 
 
 def _parsed(text: str, regions: Regions, home: str | None) -> Label:
@@ -102,9 +91,11 @@ def _parsed(text: str, regions: Regions, home: str | None) -> Label:
         return Label("abroad" if countries == regions.world else "place", countries)
     if _LEFT_OUT.fullmatch(key):
         return Label("left out")
-    key = re.sub(r"\brow\b", "rest world", re.sub(r"\bother than\b", "excluding", key))
     codes = {code.lower() for code in re.findall(r"\b[A-Z]{2,3}\b", text.replace(".", ""))}
-    tokens = _tokens(key.split(), codes | {"us", "usa", "uk", "uae"}, regions, home)
+    tokens = _tokens(
+        words_of(text, regions.named), codes | {"us", "usa", "uk", "uae"}, regions, home
+    )
+    tokens = _qualified(tokens, regions, is_list=bool(re.search("[,;/+]", text)))
     split = next((i for i, token in enumerate(tokens) if token in _EXCLUDING), len(tokens))
     included, excluded = (
         frozenset().union(*(token for token in part if isinstance(token, frozenset)))
@@ -130,6 +121,27 @@ def _parsed(text: str, regions: Regions, home: str | None) -> Label:
         return Label("place", named - excluded, is_total, and_others=True)
     is_open = not included or included == regions.world
     return Label("rest" if is_rest else "abroad" if is_open else "place", countries, is_total)
+
+
+def _qualified(
+    tokens: list[str | Countries], regions: Regions, is_list: bool
+) -> list[str | Countries]:
+    """Two places side by side, where one narrows the other: 'Emerging Asia', 'Europe - Germany'."""
+    markets = [regions.named[market] for market in ("developed", "emerging", "frontier")]
+    done: list[str | Countries] = []
+    for token in tokens:
+        last = done[-1] if done else ""
+        if isinstance(token, str) or isinstance(last, str) or token.isdisjoint(last):
+            done.append(token)
+        elif len(done) == 2 and done[0] in ("non", "ex") and last < token:
+            done = [token, "excluding", last]  # As in 'Non-Japan Asia'.
+        elif not is_list and (
+            token in markets or last in markets or token <= last or last <= token
+        ):
+            done[-1] = token & last
+        else:
+            raise UnresolvedError("names places that overlap, and may mean either or both")
+    return done
 
 
 def _ends_with_others(tokens: list[str | Countries], regions: Regions) -> bool:

@@ -30,7 +30,7 @@ def distinct_segments(
 ) -> list[Segment]:
     """The rows with a geography, each with only its own amount and its own countries."""
     placed = [part for row in rows if row.countries for part in _by_qualifier(row, world)]
-    segments = _without_double_counting(placed, world, warn)
+    segments = _without_double_counting(placed, world, warn, _add_up_as_reported(rows))
     for total in (row for row in rows if row.label.kind == "total" and segments):
         left_out = [row for row in rows if row.label.kind == "left out"]
         parts = fsum(row.amount for row in segments + left_out)
@@ -43,6 +43,16 @@ def distinct_segments(
     return [segment for segment in narrowed if segment.amount and segment.countries]
 
 
+def _add_up_as_reported(rows: Sequence[Segment]) -> bool:
+    """Whether a total shows that the rows are separate, as 'Japan' beside 'Asia' often are."""
+    parts = [
+        r for r in rows if r.label.kind != "total" and not (r.label.is_subtotal or r.label.of_which)
+    ]
+    whole = fsum(row.amount for row in parts)
+    totals = (row.amount for row in rows if row.label.kind == "total")
+    return any(abs(whole - total) <= ROUNDING * abs(total) for total in totals)
+
+
 def _by_qualifier(row: Segment, world: Countries) -> list[Segment]:
     """Section 1.3: 'predominantly' and 'more than x%'."""
     share = row.label.share_pct
@@ -53,22 +63,24 @@ def _by_qualifier(row: Segment, world: Countries) -> list[Segment]:
 
 
 def _without_double_counting(
-    rows: list[Segment], world: Countries, warn: Callable[[str], None]
+    rows: list[Segment], world: Countries, warn: Callable[[str], None], are_separate: bool
 ) -> list[Segment]:
     """From the narrowest row on, take the rows inside each one out of its amount."""
     done: list[Segment] = []
     waiting = sorted(rows, key=lambda r: (len(r.countries), r.label.is_subtotal, r.amount, r.name))
-    outermost: list[
-        Segment
-    ] = []  # Rows, as reported, that are not yet known to be part of another.
+    # Rows, as reported, that are not yet known to be part of another.
+    outermost: list[Segment] = []
     while waiting:
         row = waiting.pop(0)
         inside = [other for other in outermost if other.countries <= row.countries]
-        if row.label.is_subtotal and (other := _completing(row, inside, waiting, world)):
+        may_be_sum = row.label.is_subtotal or (
+            row.label.kind == "abroad" and inside and not are_separate
+        )
+        if may_be_sum and (other := _completing(row, inside, waiting, world)):
             waiting.remove(other)
             inside.append(replace(other, label=replace(other.label, countries=row.countries)))
             done.append(inside[-1])
-        parts = _parts(row, inside, warn)
+        parts = _parts(row, inside, warn, are_separate)
         left = row.amount - fsum(part.amount for part in parts)
         if parts and abs(left) <= ROUNDING * row.amount:
             left = 0.0
@@ -84,18 +96,26 @@ def _without_double_counting(
     return done
 
 
-def _parts(row: Segment, inside: list[Segment], warn: Callable[[str], None]) -> list[Segment]:
+def _parts(
+    row: Segment, inside: list[Segment], warn: Callable[[str], None], are_separate: bool
+) -> list[Segment]:
     """Which of the rows inside a row's countries are also inside its amount."""
     marked = [other for other in inside if other.label.of_which]
     inner = fsum(other.amount for other in inside)
     adds_up = abs(inner - row.amount) <= ROUNDING * row.amount
     if row.label.is_subtotal and (adds_up or inner < row.amount):
         return inside
-    if row.label.kind == "rest" or inside == marked or (inner > row.amount and not adds_up):
+    if row.label.kind == "rest" or inside == marked or are_separate:
         return marked
-    if row.label.kind == "abroad" and not (adds_up and len(inside) > 1):
+    if inner > row.amount and not adds_up:
         return marked
     names = listing(f"'{other.name}'" for other in inside)
+    if row.label.kind == "abroad" and not (adds_up and len(inside) > 1):
+        warn(
+            f"'{row.name}' is taken to leave out {names}. Write 'of which' before each if it is "
+            f"a part, or 'Other {row.name}' to confirm this"
+        )
+        return marked
     warn(
         f"'{row.name}' also covers {names}, so that revenue is taken to be part of it. Write "
         f"'of which' before each part to confirm this, or 'Rest of {row.name}' if it is separate"

@@ -94,6 +94,8 @@ class Fx:
         dated, quoted = forwards.dates[rows], forwards.values[rows]
         when_quoted = Need(dated, need.first_use, need.last_use)
         spot_then = spots.values[self.inputs.rows_as_of(spots, when_quoted, advice=advice)]
+        check_spots(spots, when_quoted)
+        check_spots(spots, need)
         check_forwards(forwards, when_quoted, quoted, spot_then)
         carried = dated != need.dates
         spot_now = spots.values[latest_rows(spots.dates, need.dates)]

@@ -27,13 +27,14 @@ if TYPE_CHECKING:
     from msci_calc.engine.result import Result
 
 T = TypeVar("T")
+MOST_GAPS = 3  # That are warned of, in one series.
 
 
 @dataclass(frozen=True)
 class Inputs:
     """`ancestors` are the definitions that `index` is built on, and `calculate` works one out.
 
-    `until` only stops the calculation early. It hides no data, so it changes no day's result.
+    `until` only stops the calculation early. It hides no data, so it changes no day's level.
     """
 
     market: Market
@@ -125,7 +126,13 @@ class Inputs:
         rows = latest_rows(series.dates, need.dates)
         known = rows >= 0
         if expires:
-            known &= days_between(series.dates[rows], need.dates) <= self.index.max_stale_days
+            stale = days_between(series.dates[rows], need.dates) > self.index.max_stale_days
+            for last in np.unique(series.dates[rows[known & stale]])[:MOST_GAPS]:
+                self.ledger.warn(
+                    f"{series.label} has no value after {last} for more than "
+                    f"{plural(self.index.max_stale_days, 'day')}, so signals go without it there."
+                )
+            known &= ~stale
             self.note_late(series.label, series.dates[-1], need[known])
         self.ledger.record(series.label, need.first_use[known], series.values[rows[known]])
         return np.where(known, series.values[rows], np.nan)
@@ -133,8 +140,8 @@ class Inputs:
     def note_late(self, label: str, last_row: Day, need: Need) -> None:
         """Mark as provisional the days that carry a series past its last row.
 
-        Once the data has moved on by more than `max_stale_days`, the series is not late but over,
-        like a rate that was replaced, and the days that carried it are final.
+        Once the index has gone on without it for more than `max_stale_days`, the series is not late
+        but over, like a rate that was replaced, and the days that carried it are final.
         """
         late = need.first_use[need.dates > last_row]
         if len(late) and self.is_awaited(last_row):
@@ -143,7 +150,8 @@ class Inputs:
     def is_awaited(self, last_row: Day) -> bool:
         """Whether a series that stops on this day may yet be continued."""
         assert self.ledger.data_end is not None
-        waited = days_between(last_row, add_weekdays(self.ledger.data_end, -1))
+        end = self.ledger.data_end if self.until is None else min(self.ledger.data_end, self.until)
+        waited = days_between(last_row, add_weekdays(end, -1))
         return bool(waited <= self.index.max_stale_days)
 
     def _check_age(self, series: Series, rows: Ints, need: Need, advice: str) -> None:

@@ -38,6 +38,8 @@ class Ledger:
     provisional_from: Day | None = None
     # The last day that the data reaches, even where the calculation is asked to stop earlier.
     data_end: Day | None = None
+    # The day on which this index, or one that it is built on, was wiped out.
+    ends_on: Day | None = None
     _used: list[tuple[str, Days, Array]] = field(default_factory=list)
     _fixings: list[_Fixings] = field(default_factory=list)
 
@@ -67,6 +69,7 @@ class Ledger:
         days = [day for day in (self.provisional_from, other.provisional_from) if day is not None]
         self.provisional_from = min(days, default=None)
         self.data_end = other.data_end
+        self.ends_on = self.ends_on if other.ends_on is None else other.ends_on
         self._used += other._used
         self._fixings += other._fixings
 

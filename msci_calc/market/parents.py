@@ -106,6 +106,8 @@ def calculated_parent(inputs: Inputs, definition: Definition) -> "Result":
     except CalcError as error:
         raise DefinitionError(f"its parent '{name}' failed: {error}") from None
     inputs.ledger.warn(*(f"parent '{name}': {warning}" for warning in result.ledger.warnings))
+    if result.has_ended and name == inputs.index.parent:
+        inputs.ledger.ends_on = result.ledger.ends_on
     if (day := result.ledger.provisional_from) is not None:
         inputs.ledger.mark_provisional(day, f"parent '{name}' is provisional")
     return result

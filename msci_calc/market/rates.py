@@ -43,7 +43,7 @@ def rate_pct(inputs: Inputs, steps: Steps, need: Need, serves: Days | None = Non
             continue
         series = rate_series(inputs, step)
         if not len(series):
-            raise _unknown(inputs, step, need[uses])
+            raise unknown_rate(inputs, step, need[uses])
         advice = f", or a successor under {_owner(inputs, step)}"
         fixings = inputs.look_up(series, need[uses], lag=step.lag, advice=advice)
         values[uses] = fixings + step.spread_bp / 100
@@ -67,7 +67,7 @@ def _owner(inputs: Inputs, step: RateStep) -> str:
     return f"'rate' in {inputs.index.source}"
 
 
-def _unknown(inputs: Inputs, step: RateStep, need: Need) -> DataError:
+def unknown_rate(inputs: Inputs, step: RateStep, need: Need) -> DataError:
     table = inputs.market.required("rates", f"rate '{step.name}'")
     names = [*table.names("name"), *inputs.market.splices]
     hint = did_you_mean(step.name, set(names) - {step.name}) or f" It has {listing(names)}."

@@ -67,15 +67,18 @@ def required_weights(inputs: Inputs, *, has_levels: bool) -> WeightSource:
     """The weights that a currency family hedges or holds."""
     source = weight_source(inputs, has_levels=has_levels, as_currency_exposure=True)
     if source is None:
-        name = inputs.index.built_on()[1]
-        weights, constituents = map(inputs.market.table, ("weights", "constituents"))
-        hint = did_you_mean(name, [*weights.names("index"), *constituents.names("index")])
-        raise DataError(
-            f"there are no currency weights for '{name}' in {weights.location} or "
-            f"{constituents.location}.{hint}\n"
-            f"Add them, or set 'weights_from' in {inputs.index.source}."
-        )
+        raise no_weights(inputs)
     return source
+
+
+def no_weights(inputs: Inputs) -> DataError:
+    name = inputs.index.built_on()[1]
+    weights, constituents = map(inputs.market.table, ("weights", "constituents"))
+    hint = did_you_mean(name, [*weights.names("index"), *constituents.names("index")])
+    return DataError(
+        f"there are no weights for '{name}' in {weights.location} or {constituents.location}."
+        f"{hint}\nAdd them, or set 'weights_from' in {inputs.index.source}."
+    )
 
 
 def weight_source(

@@ -48,7 +48,7 @@ def warn_of_odd_prices(
     ever_held = np.zeros((len(days), len(universe.securities)), dtype=bool)
     for span, composition, held in holdings:
         columns = composition.members[held]
-        ever_held[span][1:, columns] = True
+        ever_held[span, columns] = True
         jumps += _jumps(universe, rows[span], columns)
     found = [*jumps, *_suspensions(inputs, universe, rows, ever_held)]
     inputs.ledger.warn(*found[:MOST_WARNINGS])
@@ -126,9 +126,8 @@ def _record(
     due = np.arange(*np.searchsorted(actions.row, [rows[0] + 1, rows[-1] + 1]))
     due = due[positions_in(members[held], actions.column[due]) >= 0]
     amounts = np.column_stack((actions.dividend[due], actions.paf[due]))
-    ledger.record(
-        "dividends and adjustment factors", universe.prices.days[actions.row[due]], amounts
-    )
+    first_use = need.first_use[np.searchsorted(rows, actions.row[due])]
+    ledger.record("dividends and adjustment factors", first_use, amounts)
 
 
 def _mixed(values: Floats, salts: Ints) -> Ints:

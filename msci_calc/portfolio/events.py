@@ -24,7 +24,7 @@ class Event:
     type: str
     predecessor: str
     successor: str
-    linked: bool
+    linked: bool | None
     was: int
     now: int
     place: str
@@ -42,7 +42,7 @@ def read_events(inputs: Inputs, universe: Universe, days: Days) -> dict[Day, lis
             before, after = universe.after_close(add_weekdays(day, -1)), universe.after_close(day)
             names = row["predecessor"], row["successor"]
             was, now = checker.place(before, names[0]), checker.place(after, names[1])
-            event = Event(row["type"], *names, bool(row["linked"]), was, now, table.place(row[ROW]))
+            event = Event(row["type"], *names, row["linked"], was, now, table.place(row[ROW]))
             if problem := checker.mismatch(event, day, before, after):
                 raise DataError(
                     f"{event.place}: the {event.type} of {names[0]} to {names[1]} on {row['date']} "

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Array, Bools, Days, Floats, Ints
-from msci_calc.calendar import Day, add_weekdays, weekdays
+from msci_calc.arrays import Array, Bools, Days, Floats, Ints, sums_by
+from msci_calc.calendar import ONE_DAY, Day, weekdays
 from msci_calc.portfolio.dated_rows import DatedRows
 from msci_calc.tables.table import Table
 
@@ -100,7 +100,7 @@ def read_prices(table: Table, securities: list[str], first_day: Day) -> Prices:
         np.copyto(adjusted[row], adjusted[row - 1], where=~quoted[row])
     first_row = np.where(quoted.any(axis=0), quoted.argmax(axis=0), len(days))
     last_row = len(days) - 1 - quoted[::-1].argmax(axis=0)
-    actions = _actions(with_actions, days, splits)
+    actions = _actions(with_actions, days, quoted, splits)
     return Prices(days, adjusted, quoted, first_row, last_row, splits, actions)
 
 
@@ -134,7 +134,9 @@ def _placed(table: Table, frame: pl.DataFrame, days: Days, width: int) -> Floats
     if placed > np.count_nonzero(~np.isnan(panel[:-1])):
         for part in priced.iter_slices(_SLICE):
             places = cells(part)
-            clashes = part.filter((panel[places] != part["price"]) & (places < len(panel) - 1))
+            clashes = part.filter(
+                (panel[places] != part["price"].to_numpy()) & (places < len(panel) - 1)
+            )
             if clashes.height:
                 table.checked(frame.join(clashes, on=["date", COLUMN], how="semi").drop(COLUMN))
     return panel[:-1].reshape(len(days), width)
@@ -157,11 +159,16 @@ def _fill_from_other_days(panel: Floats, days: Days, rows: pl.DataFrame, splits:
     panel[row, column] = np.where(np.isnan(panel[row, column]), prices, panel[row, column])
 
 
-def _actions(rows: pl.DataFrame, days: Days, splits: Splits) -> Actions:
+def _actions(rows: pl.DataFrame, days: Days, quoted: Bools, splits: Splits) -> Actions:
+    """An action waits for its security's next price, as a carried price has not yet felt it."""
     rows = rows.with_columns(pl.col("dividend").fill_null(0), pl.col("paf").fill_null(1))
     rows = rows.filter((pl.col("dividend") != 0) | (pl.col("paf") != 1))
-    rows = rows.with_columns(row=np.searchsorted(days, rows["date"].to_numpy()))
-    rows = rows.sort("row", COLUMN, "date")
-    columns, day_before = _columns(rows), add_weekdays(rows["date"].to_numpy(), -1)
-    dividend = rows["dividend"].to_numpy() * splits.so_far(columns, day_before)
-    return Actions(rows["row"].to_numpy(), columns, dividend, rows["paf"].to_numpy())
+    dates, column = rows["date"].to_numpy(), _columns(rows)
+    dividend = rows["dividend"].to_numpy() * splits.so_far(column, dates - ONE_DAY)
+    row = np.searchsorted(days, dates)
+    for i in np.flatnonzero(~quoted[np.minimum(row, len(days) - 1), column]):
+        row[i] += np.append(quoted[row[i] :, column[i]], True).argmax()
+    places, place = np.unique(row * quoted.shape[1] + column, return_inverse=True)
+    paf = np.ones(len(places))
+    np.multiply.at(paf, place, rows["paf"].to_numpy())
+    return Actions(*np.divmod(places, quoted.shape[1]), sums_by(dividend, place, len(places)), paf)

@@ -61,7 +61,11 @@ def changes(stored: Manifest, result: Result) -> list[str]:
         if key in was and was[key] != now[key] and key != "description"
     ]
     digests = result.ledger.digests(as_day(stored.inputs_through))
-    for label in sorted(digests.keys() | stored.inputs.keys()):
+    labels = sorted(digests.keys() | stored.inputs.keys())
+    if (last := as_date(result.calculation.days[-1])) < stored.inputs_through:
+        # The digests cover other days, so they cannot tell which input it was.
+        found, labels = found or [f"the data changed, and the index now ends on {last}"], []
+    for label in labels:
         if label not in digests:
             found.append(f"input {label} is no longer used")
         elif label not in stored.inputs:

@@ -52,7 +52,7 @@ class Stored:
 
 def stored_names(out: Path) -> list[str]:
     """The indexes of an output folder, whole or not."""
-    marks = (MANIFEST, LEVELS, transaction.COMMIT)
+    marks = (*OWN_FILES, transaction.COMMIT)
     folders = out.iterdir() if out.is_dir() else ()
     return sorted(f.name for f in folders if any((f / mark).exists() for mark in marks))
 
@@ -146,7 +146,7 @@ def _content(path: Path) -> bytes | None:
 def _read(folder: Path) -> Stored | None:
     found = {name: _content(folder / name) for name in (MANIFEST, LEVELS, REBALANCES)}
     files = {name: content for name, content in found.items() if content is not None}
-    if not files:
+    if not files and not (folder / RUNS).exists():
         return None
     if MANIFEST not in files:
         raise DamagedError(folder / MANIFEST, "is missing")

@@ -28,6 +28,7 @@ class Manifest(_Stored):
     last_level: float
     days: int
     provisional_days: int
+    has_ended: bool
     inputs_through: date
     inputs: dict[str, str]
     warnings: list[str]

@@ -26,13 +26,17 @@ class Merged:
     falls_short: bool = False
 
 
-def first_history(result: Result, start: date | None, end: date | None) -> Merged:
-    """The days to write where nothing is stored."""
+def first_history(
+    result: Result, start: date | None, end: date | None, once_to: date | None
+) -> Merged:
+    """The days to write where nothing is stored, or where what was stored `once_to` is damaged."""
     first, last = (as_date(day) for day in result.calculation.days[[0, -1]])
+    if once_to and last < once_to and not result.has_ended:
+        raise _cannot_restate(last, once_to)
     if (start and start > last) or (end and end < first):
         raise DataError(
             f"there are no index days between --from and --to: the index starts on {first}"
-            f"{f' and its data ends on {last}' if start and start > last else ''}. "
+            f"{f', and its last day up to there is {last}' if start and start > last else ''}. "
             "Choose other dates."
         )
     return Merged(*_from(result, start))
@@ -41,26 +45,23 @@ def first_history(result: Result, start: date | None, end: date | None) -> Merge
 def merge(stored: Stored, result: Result, start: date | None, restate: bool) -> Merged:
     """Extend the stored days in both directions, without a hole and without moving a level.
 
-    `result` must have been calculated at least to the last stored day, if the data reaches it.
+    `start` is not after the first stored day, and `result` reaches the last if the data does.
     """
     manifest = stored.manifest
     last = as_date(result.calculation.days[-1])
-    falls_short = last < manifest.last_date and not result.wiped_out
+    falls_short = last < manifest.last_date and not result.has_ended
     final = stored.levels.filter(~pl.col("provisional"))
-    moved = moved_levels(final.filter(last >= _DATE) if falls_short else final, result)
-    levels, rebalances = _from(result, start and min(start, manifest.first_date))
+    moved = moved_levels(final.filter(_DATE <= last) if falls_short else final, result)
+    levels, rebalances = _from(result, start)
     if levels.is_empty():  # A restatement ends the index before its first stored day.
         levels, rebalances = _from(result, last)
     causes = changes(manifest, result)
     if moved and not restate:
         raise _refusal(stored, result, moved, causes)
     if falls_short and moved:
-        raise DataError(
-            f"cannot restate: the data ends on {last}, but days are stored to "
-            f"{manifest.last_date}. Restore the later data, and run again."
-        )
+        raise _cannot_restate(last, manifest.last_date)
     if falls_short:
-        earlier = manifest.first_date > _DATE
+        earlier = _DATE < manifest.first_date
         return Merged(
             pl.concat([levels.filter(earlier), stored.levels], how="diagonal_relaxed"),
             pl.concat([rebalances.filter(earlier), stored.rebalances], how="diagonal_relaxed"),
@@ -69,10 +70,17 @@ def merge(stored: Stored, result: Result, start: date | None, restate: bool) -> 
     return Merged(levels if moved else _as_published(levels, final), rebalances, causes, moved)
 
 
+def _cannot_restate(last: date, stored_to: date) -> DataError:
+    return DataError(
+        f"cannot restate: the data ends on {last}, but days are stored to {stored_to}. "
+        "Restore the later data, and run again."
+    )
+
+
 def _from(result: Result, start: date | None) -> tuple[pl.DataFrame, pl.DataFrame]:
     if start is None:
         return result.levels, result.rebalances
-    return result.levels.filter(start <= _DATE), result.rebalances.filter(start <= _DATE)
+    return result.levels.filter(_DATE >= start), result.rebalances.filter(_DATE >= start)
 
 
 def _as_published(levels: pl.DataFrame, final: pl.DataFrame) -> pl.DataFrame:

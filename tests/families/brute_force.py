@@ -55,7 +55,9 @@ def best(weights, cap=0.09, threshold=0.045, combined=0.36):
                 max(change / a for a, change in zip(weights, changes, strict=True)),
                 math.sqrt(math.fsum(change**2 for change in changes)),
             )
-            gaps = [a - b for a, b in zip(quality, least or quality, strict=True) if abs(a - b) > TIE]
+            gaps = [
+                a - b for a, b in zip(quality, least or quality, strict=True) if abs(a - b) > TIE
+            ]
             if winner is None or (gaps and gaps[0] < 0):
                 winner, least = new, quality
     return winner

@@ -6,6 +6,7 @@ from statistics import mean, stdev
 import numpy as np
 import pytest
 
+from msci_calc import DataError
 from tests.builders import calculate, close_to, fx, levels, rates, table, weekdays, weights
 
 DAYS = weekdays("2009-01-01", "2013-02-28")
@@ -71,7 +72,9 @@ def test_a_missing_yield_makes_both_sides_use_short_rates():
 
 def test_yields_can_be_named_by_currency():
     own = {"rates": [rates(DAYS, YIELD, "jgb"), rates(DAYS, 0.5, "usd-2y")]}
-    assert first_roll(more=own, yields={"JPY": "jgb"})["carry_signal"] == first_roll()["carry_signal"]
+    assert (
+        first_roll(more=own, yields={"JPY": "jgb"})["carry_signal"] == first_roll()["carry_signal"]
+    )
 
 
 def test_too_little_history_hedges_the_factor_or_the_currency():
@@ -81,3 +84,19 @@ def test_too_little_history_hedges_the_factor_or_the_currency():
     assert roll["hedge_ratio"] < 1
     assert "carry factor has too little history" in roll["warnings"][0]
     assert first_roll(rising, more=no_yields, short_history_hedges="currency")["hedge_ratio"] == 1
+
+
+def test_a_rate_that_is_named_must_exist():
+    with pytest.raises(DataError, match="Did you mean 'jpy-2y'"):
+        first_roll(yields={"JPY": "jpy-2yr"})
+
+
+def test_a_yield_that_stops_is_a_warning():
+    stopped = {"rates": [rates(DAYS[:900], YIELD[:900], "jpy-2y"), rates(DAYS, 0.5, "usd-2y")]}
+    assert f"'jpy-2y' has no value after {DAYS[899]}" in first_roll(more=stopped)["warnings"][0]
+
+
+def test_a_step_serves_the_roll_before_its_first_day():
+    steps = ["jpy-2y", {"name": "jpy-2y", "from": "2013-02-01", "spread_bp": 500}]
+    expected = z_score([YIELD[i] + 5 * (i == NOW) for i in SAMPLES])
+    assert first_roll(yields={"JPY": steps})["carry_signal"] == close_to(expected, 1e-9)

@@ -95,13 +95,19 @@ def test_a_merged_company_takes_its_predecessors_mean_factor():
 
 def test_a_spin_off_inherits_its_parents_factor():
     exchange = parent({BASE: 1, EVENT: 0.8}).act(EVENT, "G", paf=1.25)
-    result = exchange.compose(EVENT, changed(NEW=4)).event(EVENT, "spin_off", "G", "NEW").calculate("capped")
+    result = (
+        exchange.compose(EVENT, changed(NEW=4))
+        .event(EVENT, "spin_off", "G", "NEW")
+        .calculate("capped")
+    )
     assert factors(result)["NEW"] == close_to(GIANT)
     assert on(result, "2024-02-08") == close_to(100)
 
 
 def test_a_deletion_keeps_the_other_factors():
-    assert factors(parent().compose(EVENT, changed(S00=0)).calculate("capped"))["G"] == close_to(GIANT)
+    assert factors(parent().compose(EVENT, changed(S00=0)).calculate("capped"))["G"] == close_to(
+        GIANT
+    )
 
 
 def test_an_unexplained_addition_rebalances_to_the_parent():
@@ -111,7 +117,9 @@ def test_an_unexplained_addition_rebalances_to_the_parent():
 
 
 def test_below_sixteen_groups_the_days_are_marked_and_warned_of():
-    result = Exchange(BASE, EVENT).compose(BASE, {f"S{n}": n for n in range(1, 16)}).calculate("capped")
+    result = (
+        Exchange(BASE, EVENT).compose(BASE, {f"S{n}": n for n in range(1, 16)}).calculate("capped")
+    )
     assert not result.levels["compliant"].any()
     assert "too few groups (15)" in result.warnings[0]
 
@@ -132,4 +140,6 @@ def test_every_close_of_the_sample_is_compliant_through_every_kind_of_event(samp
     assert result.levels["largest_weight"].max() <= 0.1 + 1e-12
     assert result.levels["combined_weight"].max() <= 0.4 + 1e-12
     assert {r for _, r in reasons(result)} == {"base", "review", "breach", "event", "new_security"}
-    assert sample["events"].filter(pl.col("predecessor").str.starts_with("N"))["type"].n_unique() == 4
+    assert (
+        sample["events"].filter(pl.col("predecessor").str.starts_with("N"))["type"].n_unique() == 4
+    )

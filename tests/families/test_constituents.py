@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from msci_calc import DataError
-from tests.builders import Exchange, after, calculate, close_to, fx, on, reasons, table
+from tests.builders import Exchange, after, calculate, close_to, day, fx, on, reasons, table
 
 MON, TUE, WED, THU, FRI = (f"2024-01-{n:02}" for n in range(8, 13))
 
@@ -25,7 +25,9 @@ def test_returns_are_those_of_the_previous_closes_holdings():
 
 def test_inclusion_factors_scale_shares():
     tables = week(a=[10, 12, 12, 12, 12]).tables()
-    tables["constituents"] = tables["constituents"].with_columns(inclusion_factor=pl.Series([1 / 3, None]))
+    tables["constituents"] = tables["constituents"].with_columns(
+        inclusion_factor=pl.Series([1 / 3, None])
+    )
     assert on(calculate(tables, "market_cap", MON), TUE) == close_to(110)
 
 
@@ -70,7 +72,12 @@ def test_a_price_that_has_not_arrived_makes_the_day_provisional():
 
 
 def test_an_addition_moves_no_level():
-    result = week().list("C", [None, None, 50, 50, 50]).compose(WED, {"A": 3, "C": 9}).calculate("market_cap")
+    result = (
+        week()
+        .list("C", [None, None, 50, 50, 50])
+        .compose(WED, {"A": 3, "C": 9})
+        .calculate("market_cap")
+    )
     assert result.levels["level"].to_list() == close_to([100] * 5)
     assert reasons(result) == [(MON, "base"), (WED, "new_security")]
 
@@ -99,7 +106,27 @@ def test_two_prices_for_one_day_are_refused():
         calculate(tables, "market_cap", MON)
 
 
-@pytest.mark.parametrize(("price", "mistake"), [(5.05, "unrecorded split"), (1010, "pence and pounds")])
+@pytest.mark.parametrize(
+    ("price", "mistake"), [(5.05, "unrecorded split"), (1010, "pence and pounds")]
+)
 def test_a_suspicious_move_is_a_warning(price, mistake):
     (warning,) = week(a={MON: 10, WED: price}).calculate("market_cap").warnings
     assert all(word in warning for word in ("price of A", WED, mistake))
+
+
+@pytest.mark.parametrize("action", [{"paf": 1.25}, {"dividend": 2}])
+def test_an_action_during_a_suspension_waits_for_the_next_price(action):
+    tables = week(a=[10, None, None, 8, 8]).tables()
+    tables["prices"] = [
+        tables["prices"],
+        pl.DataFrame(
+            {"date": day(TUE), "security": ["A"]} | {k: float(v) for k, v in action.items()}
+        ),
+    ]
+    assert calculate(tables, "market_cap", MON).levels["level"].to_list() == close_to([100] * 5)
+
+
+def test_joining_at_an_old_price_is_a_warning():
+    exchange = Exchange(MON, "2024-02-02").list("C", {MON: 10, TUE: None, "2024-02-01": 13})
+    exchange.compose(MON, {"A": 1}).compose("2024-01-31", {"A": 1, "C": 1})
+    assert f"C has no price after {MON}" in exchange.calculate("market_cap").warnings[0]

@@ -66,7 +66,8 @@ def test_4_6_3_less_than_a_week_left():
 
 
 @pytest.mark.parametrize(
-    ("roll", "next_roll", "days"), [("2013-10-31", "2013-11-29", 29), ("2013-11-29", "2013-12-31", 32)]
+    ("roll", "next_roll", "days"),
+    [("2013-10-31", "2013-11-29", 29), ("2013-11-29", "2013-12-31", 32)],
 )
 def test_5_4_3_day_counts(roll, next_roll, days):
     data = canadian("2013-10-30", "2013-12-31", 1.0, **{"1m": 1.002})

@@ -35,7 +35,9 @@ def index(family="hedged", data=None, **keys):
 
 
 @pytest.mark.parametrize("family", ["hedged", "daily_hedged"])
-@pytest.mark.parametrize("unhedged", [{"hedge_ratio": 0}, {"hedge_ratio": {"JPY": 0}}, {"exclude_currencies": ["JPY"]}])
+@pytest.mark.parametrize(
+    "unhedged", [{"hedge_ratio": 0}, {"hedge_ratio": {"JPY": 0}}, {"exclude_currencies": ["JPY"]}]
+)
 def test_no_hedge_gives_the_parent_and_needs_no_rates(family, unhedged):
     result = index(family, {"fx": YEN["fx"].clear()}, **unhedged)
     assert result.levels["level"].to_list() == close_to(list(100 * SPOT[1] / SPOT[1:]))
@@ -48,7 +50,9 @@ def test_a_fully_hedged_flat_asset_earns_the_carry():
 
 
 def test_march_2013_rolls_on_good_friday_even_without_data_that_day():
-    closed = {name: YEN[name].filter(pl.col("date") != day("2013-03-29")) for name in ("levels", "fx")}
+    closed = {
+        name: YEN[name].filter(pl.col("date") != day("2013-03-29")) for name in ("levels", "fx")
+    }
     result = index(data=closed)
     assert reasons(result)[1:3] == [("2013-02-28", "roll"), ("2013-03-29", "roll")]
     assert after(result, "2013-03-29", "forward")["JPY"] == close_to(AT["2013-03-28"] * 0.997)
@@ -125,7 +129,9 @@ def test_a_currency_needs_rates_only_while_it_is_held():
 
 
 def test_a_dated_exclusion_closes_the_forward_at_its_last_mark():
-    result = index(exclude_currencies=[{"currency": "JPY", "from": "2013-02-13", "to": "2013-03-10"}])
+    result = index(
+        exclude_currencies=[{"currency": "JPY", "from": "2013-02-13", "to": "2013-03-10"}]
+    )
     assert on(result, "2013-02-28", "hedge_impact") == on(index(), "2013-02-12", "hedge_impact")
     assert [after(result, roll)["JPY"] for roll in ("2013-02-28", "2013-03-29")] == [0, 1]
 
@@ -136,7 +142,9 @@ def test_weights_from_constituents_use_m2_prices_on_the_composition_after_m1():
     exchange.compose("2013-01-31", {"J": 1, "U": 1}).compose("2013-02-28", {"J": 1, "U": 3})
     data = exchange.tables() | {"levels": levels(exchange.days, 1), "fx": YEN["fx"]}
     yen = 100 / AT["2013-02-27"]
-    assert after(calculate(data, "hedged", "2013-01-31"), "2013-02-28") == close_to({"JPY": yen / (yen + 3)})
+    assert after(calculate(data, "hedged", "2013-01-31"), "2013-02-28") == close_to(
+        {"JPY": yen / (yen + 3)}
+    )
 
 
 @pytest.mark.parametrize(
@@ -165,3 +173,11 @@ def test_fx_hedge_can_do_without_one_week_forwards():
 def test_a_monthly_family_must_start_on_a_month_end():
     with pytest.raises(DefinitionError, match="Use 2013-01-31 or 2013-02-28"):
         calculate(YEN, "hedged", "2013-02-15")
+
+
+def test_a_day_that_is_inverted_throughout_is_refused_even_where_only_forwards_are_read():
+    flipped = (
+        pl.when(date=day("2013-02-05")).then(1 / pl.col(pl.Float64)).otherwise(pl.col(pl.Float64))
+    )
+    with pytest.raises(DataError, match=r"JPY spot .* on 2013-02-05 .* inverted"):
+        index("fx_hedge", {"fx": YEN["fx"].with_columns(flipped.name.keep())}, rate="r")

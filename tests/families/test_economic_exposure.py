@@ -48,7 +48,13 @@ def parent(*later, **facts):
     exchange = Exchange(BASE, "2024-06-04")
     for security, own in facts.items():
         exchange.list(security, **own)
-    rows = [(BASE, "M", 0.8), (BASE, "N", 0.4), (BASE, "X", 0.2), (BASE, "Y", 0.1), (BASE, "NEW", 0.9)]
+    rows = [
+        (BASE, "M", 0.8),
+        (BASE, "N", 0.4),
+        (BASE, "X", 0.2),
+        (BASE, "Y", 0.1),
+        (BASE, "NEW", 0.9),
+    ]
     exposures = pl.DataFrame([*rows, *later], ["date", "company", "exposure"], orient="row")
     exchange.more["exposures"] = exposures.with_columns(target=pl.lit("emerging"))
     return exchange.compose(BASE, SHARES)
@@ -73,11 +79,15 @@ def test_all_securities_of_a_company_follow_it():
     assert set(after(index(parent(Y={"company": "M"})), BASE)) == {"M", "N", "Y"}
 
 
-@pytest.mark.parametrize(("known", "members"), [("2024-05-20", {"M", "X"}), ("2024-05-21", {"M", "N"})])
+@pytest.mark.parametrize(
+    ("known", "members"), [("2024-05-20", {"M", "X"}), ("2024-05-21", {"M", "N"})]
+)
 def test_a_review_uses_what_was_known_nine_days_earlier(known, members):
     result = index(parent((known, "X", 0.7)))
     assert set(held(result, REVIEW)) == members
-    assert after(result, REVIEW, "decision")["N"].startswith("kept" if "N" in members else "dropped")
+    assert after(result, REVIEW, "decision")["N"].startswith(
+        "kept" if "N" in members else "dropped"
+    )
 
 
 def test_excluded_countries_are_dropped_without_a_refill():
@@ -118,3 +128,8 @@ def test_appendix_iii(row):
     assert ("NEW" in held(result, REVIEW)) == is_added
     assert result.levels["level"].to_list() == close_to([100] * result.levels.height)
     assert after(result, REVIEW, "announcement_date").popitem()[1] == day("2024-05-20")
+
+
+def test_a_member_that_survives_a_merger_keeps_its_own_factor():
+    exchange = parent().compose(EVENT, {"N": 40, "X": 20, "Y": 40}).event(EVENT, "merger", "M", "N")
+    assert held(index(exchange), EVENT) == close_to({"N": N})

@@ -36,7 +36,9 @@ def whole(name):
 
 def known_by(sample, last):
     is_known = pl.col("date").is_null() | (pl.col("date") <= last)
-    return {name: rows.filter(is_known) if "date" in rows else rows for name, rows in sample.items()}
+    return {
+        name: rows.filter(is_known) if "date" in rows else rows for name, rows in sample.items()
+    }
 
 
 def test_no_family_is_left_out():
@@ -54,15 +56,19 @@ def test_the_outputs_have_the_contracts_columns(name):
         *(("date", pl.Date), ("reason", pl.String), ("item", pl.String)),
         *(("weight_before", pl.Float64), ("weight_after", pl.Float64)),
     ]
-    assert levels.row(0)[1:] [:3] == (100, None, False)
-    assert levels["return"].to_list() == pytest.approx(levels["level"].pct_change().to_list(), abs=1e-14)
+    assert levels.row(0)[1:][:3] == (100, None, False)
+    assert levels["return"].to_list() == pytest.approx(
+        levels["level"].pct_change().to_list(), abs=1e-14
+    )
     assert rebalances["reason"][0] == "base"
     assert set(rebalances["reason"]) <= REASONS
     assert not rebalances.select("date", "item").is_duplicated().any()
 
 
 @every_family
-@pytest.mark.parametrize("last", ["2022-12-01", "2023-05-24", "2024-05-31", "2025-01-01", "2025-08-13"])
+@pytest.mark.parametrize(
+    "last", ["2022-12-01", "2023-05-24", "2024-05-31", "2025-01-01", "2025-08-13"]
+)
 def test_cutting_the_data_leaves_earlier_days_bit_identical(name, last, sample):
     cut, full = Project(data=known_by(sample, day(last))).calculate(name), whole(name)
     end = cut.levels["date"][-1]
@@ -87,7 +93,11 @@ def test_row_order_and_repeated_rows_are_irrelevant(name, sample):
 
 @every_family
 def test_rescaling_the_parent_changes_nothing(name, sample):
-    scaled = {"levels": pl.col("level") * 7.3, "constituents": pl.col("shares") * 0.37, "weights": pl.col("weight") * 100}
+    scaled = {
+        "levels": pl.col("level") * 7.3,
+        "constituents": pl.col("shares") * 0.37,
+        "weights": pl.col("weight") * 100,
+    }
     data = sample | {table: sample[table].with_columns(change) for table, change in scaled.items()}
     levels = Project(data=data).calculate(name).levels["level"]
     assert levels.to_list() == close_to(whole(name).levels["level"].to_list(), 1e-11)

@@ -24,7 +24,9 @@ def report(segments, dated="2024-03-01", **columns):
 def estimate(revenues, target="emerging", when=None, **more):
     data = {
         "revenues": revenues,
-        "gdp": pl.DataFrame({"date": day("2023-07-01"), "country": list(GDP), "gdp": list(GDP.values())}),
+        "gdp": pl.DataFrame(
+            {"date": day("2023-07-01"), "country": list(GDP), "gdp": list(GDP.values())}
+        ),
         "securities": table("security,country,currency,company\nA,US,USD,ABC"),
     }
     return project(data | more).exposure("ABC", target, when and day(when))
@@ -37,8 +39,12 @@ def exposure(segments, **options):
 def test_exhibit_1():
     segments = {"France": 2000, "Rest of Europe": 3000, "United States": 5000, "Japan": 4000}
     found = estimate(report(segments | {"Rest of Asia": 1500, "Rest of the World": 1000}))
-    multipliers = dict(found.segments.filter(pl.col("multiplier") > 0).select("segment", "multiplier").rows())
-    assert multipliers == close_to({"Rest of Europe": 0.2, "Rest of Asia": 0.95, "Rest of the World": 0.67})
+    multipliers = dict(
+        found.segments.filter(pl.col("multiplier") > 0).select("segment", "multiplier").rows()
+    )
+    assert multipliers == close_to(
+        {"Rest of Europe": 0.2, "Rest of Asia": 0.95, "Rest of the World": 0.67}
+    )
     assert found.exposure == pytest.approx(0.163333, abs=5e-7)
 
 
@@ -74,10 +80,18 @@ def test_destination_is_preferred_to_origin_even_in_another_measure():
 
 @pytest.mark.parametrize(
     ("target", "expected"),
-    [("developed", 0.6 + 0.4 * 105 / 200), ("home", 0.6), ("Asia", 0.4), ("CN", 0.4 * 95 / 200), ("japan", 0.2)],
+    [
+        ("developed", 0.6 + 0.4 * 105 / 200),
+        ("home", 0.6),
+        ("Asia", 0.4),
+        ("CN", 0.4 * 95 / 200),
+        ("japan", 0.2),
+    ],
 )
 def test_any_target(target, expected):
-    assert exposure({"U.S.": 60, "Asia": 40, "Eliminations": -7}, target=target) == close_to(expected)
+    assert exposure({"U.S.": 60, "Asia": 40, "Eliminations": -7}, target=target) == close_to(
+        expected
+    )
 
 
 def test_only_what_was_known_on_the_day_is_used():
@@ -136,3 +150,57 @@ def test_labels(label, inside, outside):
 def test_the_developed_markets_are_dated():
     assert "GR" in Regions((), {}, date(2013, 1, 1)).developed
     assert "GR" not in REGIONS.developed
+
+
+@pytest.mark.parametrize(
+    ("label", "same_as"),
+    [
+        ("Hong Kong, China", "Hong Kong"),
+        ("Europe - Germany", "Germany"),
+        ("Non-Japan Asia", "Asia excluding Japan"),
+        ("Other (including China)", "Other"),
+        ("Other European countries", "Rest of Europe"),
+        ("North and Latin America", "Americas"),
+        ("Middle East and North Africa", "MENA"),
+        ("Asia (mainly China)", "Asia"),
+        ("Other (1,2)", "Other"),
+        ("Germany (of which)", "of which Germany"),
+        ("Emerging Asia", "Asia excluding Japan, Hong Kong and Singapore"),
+    ],
+)
+def test_other_wordings(label, same_as):
+    assert resolve(label, REGIONS, "US") == resolve(same_as, REGIONS, "US")
+
+
+@pytest.mark.parametrize("label", ["NAM", "NA", "Germany, Europe", "Central Europe", "Group"])
+def test_a_doubtful_label_is_never_guessed(label):
+    with pytest.raises(DataError, match=f"'{label}'"):
+        exposure({label: 1})
+
+
+def test_a_total_shows_that_a_country_is_separate_from_its_region():
+    assert exposure({"Japan": 30, "Asia": 40, "Canada": 30, "Total": 100}) == close_to(0.4 * 0.95)
+
+
+def test_international_is_the_sum_of_parts_that_add_up_and_otherwise_is_warned_of():
+    assert exposure({"US": 60, "International": 40, "China": 25, "Other": 15}) == close_to(
+        0.25 + 0.15 * 87 / 355
+    )
+    assert (
+        "leave out 'China'"
+        in estimate(report({"US": 60, "International": 40, "China": 20})).warnings[0]
+    )
+
+
+def test_a_later_row_under_another_name_of_the_target_changes_no_earlier_day():
+    given = table(
+        "date,company,target,exposure\n2024-01-01,ABC,em,0.4\n2024-06-01,ABC,emerging,0.5"
+    )
+    assert [exposure({"China": 1}, exposures=given, when=d) for d in ("2024-05-31", None)] == [
+        0.4,
+        0.5,
+    ]
+
+
+def test_any_territory_that_is_not_developed_is_emerging():
+    assert exposure({"Jersey": 1}) == 1

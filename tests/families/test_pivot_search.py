@@ -11,7 +11,29 @@ from tests.families import brute_force
 
 LIMITS = Limits(0.10, 0.05, 0.40)
 FIGURES = np.array(
-    [12, 8.7, 8.6, 5.5, 4.8, 4.7, 4.7, 4.5, 4.4, 4.3, 4.3, 4.2, 4.1, 4, 3.9, 3, 3, 2.9, 2.9, 2.9, 2.6]
+    [
+        12,
+        8.7,
+        8.6,
+        5.5,
+        4.8,
+        4.7,
+        4.7,
+        4.5,
+        4.4,
+        4.3,
+        4.3,
+        4.2,
+        4.1,
+        4,
+        3.9,
+        3,
+        3,
+        2.9,
+        2.9,
+        2.9,
+        2.6,
+    ]
 )
 BUFFERS = {16: 0, 17: 4, 18: 9}
 
@@ -79,7 +101,9 @@ def test_the_search_agrees_with_brute_force(weights):
 def test_the_search_agrees_with_brute_force_on_thousands_of_groups():
     sizes = 1 / np.arange(1, 3001) ** 1.25
     weights = sizes / sizes.sum()
-    assert solve(weights, LIMITS, 10).weights == pytest.approx(brute_force.best(weights.tolist()), abs=1e-11)
+    assert solve(weights, LIMITS, 10).weights == pytest.approx(
+        brute_force.best(weights.tolist()), abs=1e-11
+    )
 
 
 def test_a_single_cap_spreads_the_excess_in_proportion():

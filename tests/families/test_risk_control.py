@@ -34,7 +34,14 @@ def for_targets(*targets, **keys):
 
 @pytest.mark.parametrize(
     ("change", "rebalances"),
-    [(1.0499, False), (1.05, False), (1.0501, True), (0.9501, False), (0.95, False), (0.9499, True)],
+    [
+        (1.0499, False),
+        (1.05, False),
+        (1.0501, True),
+        (0.9501, False),
+        (0.95, False),
+        (0.9499, True),
+    ],
 )
 def test_the_buffer_is_relative_and_strict(change, rebalances):
     result = for_targets(0.5, 0.5 * change)

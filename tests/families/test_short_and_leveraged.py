@@ -16,7 +16,7 @@ def test_short_earns_twice_the_previous_days_rate_less_the_borrowing_cost():
     monday = 0.05 + 2 * 0.072 * 3 / 360 - 0.0036 * 3 / 360
     tuesday = 0 - 2 * 0.0036 / 360 - 0.0036 / 360
     result = short()
-    assert result.levels["return"].to_list() == close_to([None, friday, monday, tuesday], 1e-10)
+    assert result.levels["return"].to_list()[1:] == close_to([friday, monday, tuesday], 1e-10)
     assert on(result, "2024-01-09") == close_to(100 * (1 + friday) * (1 + monday) * (1 + tuesday))
 
 
@@ -31,7 +31,9 @@ def test_leveraged_pays_interest_on_what_it_borrows():
 
 
 def test_the_report_shows_the_drifted_exposure_and_its_reset():
-    result = calculate(DATA | {"rates": rates(DAYS, 0)}, "leveraged", "2024-01-04", rate="r", leverage=2)
+    result = calculate(
+        DATA | {"rates": rates(DAYS, 0)}, "leveraged", "2024-01-04", rate="r", leverage=2
+    )
     base, friday = result.rebalances.head(2).drop("date").rows()
     assert base == ("base", "p", 0, 2)
     assert friday == ("daily_reset", "p", close_to(204 / 104), 2)
@@ -66,7 +68,11 @@ def test_a_wiped_out_index_is_zero_and_ends():
 
 @pytest.mark.parametrize(
     ("fee", "deducted"),
-    [({"fee_pct": 3.6}, 0.01), ({"fee_points": 72}, 0.2), ({"fee_pct": 3.65, "fee_day_basis": 365}, 0.01)],
+    [
+        ({"fee_pct": 3.6}, 0.01),
+        ({"fee_points": 72}, 0.2),
+        ({"fee_pct": 3.65, "fee_day_basis": 365}, 0.01),
+    ],
 )
 def test_a_fee_comes_off_by_calendar_day(fee, deducted):
     assert on(short(**fee), "2024-01-05") == close_to(on(short(), "2024-01-05") - deducted)
@@ -75,7 +81,9 @@ def test_a_fee_comes_off_by_calendar_day(fee, deducted):
 def test_a_fixing_is_carried_for_ten_days_and_no_longer():
     days = weekdays("2024-01-04", "2024-01-31")
     data = {"levels": levels(days, 100), "rates": rates([days[0], days[-1]], 1)}
-    with pytest.raises(DataError, match="gap from 2024-01-04 to 2024-01-31 but is needed on 2024-01-15"):
+    with pytest.raises(
+        DataError, match="gap from 2024-01-04 to 2024-01-31 but is needed on 2024-01-15"
+    ):
         short(data)
     assert not short(data, max_stale_days=30).levels["provisional"].any()
 

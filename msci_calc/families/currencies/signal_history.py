@@ -11,7 +11,7 @@ from msci_calc.families.currencies.signals import VALUE_DAYS, Z_SCORE_MONTHS
 from msci_calc.market.fx import USD, Fx
 from msci_calc.market.fx_checks import check_spots
 from msci_calc.market.inputs import Inputs
-from msci_calc.market.rates import rate_series, step_numbers
+from msci_calc.market.rates import rate_series, step_numbers, unknown_rate
 from msci_calc.market.series import Need, Series
 
 
@@ -59,10 +59,14 @@ class History:
     def rates(self, given: Steps | None, name: str) -> Floats:
         """The rate in percent on each M-2: the one `given`, else the rate or splice `name`."""
         steps = given or expand((RateStep(name=name),), self.inputs.market.splices)
-        in_force = step_numbers(steps, self.monthly.dates)
+        in_force = step_numbers(
+            steps, add_weekdays(self.monthly.dates, 2)
+        )  # The month's first day.
         values = np.full(len(self.monthly), np.nan)
         for number, step in enumerate(steps):
             uses, own = in_force == number, rate_series(self.inputs, step)
+            if given and uses.any() and not len(own):
+                raise unknown_rate(self.inputs, step, self.monthly[uses])
             dates = own.dates[step.lag :]
             lagged = Series(own.label, own.home, dates, own.values[: len(dates)], own.warnings)
             values[uses] = self.inputs.look_back(lagged, self.monthly[uses]) + step.spread_bp / 100

@@ -89,8 +89,8 @@ class ExposureRules(Rules):
         carried = kept.copy()
         for successor, events in mergers.items():
             if any(event.was >= 0 and factors[event.was] for event in events):
-                linked = _linked(events, change.day)
-                carried[successor] = factors[linked.was] if linked.was >= 0 else 0.0
+                was = _linked_place(events, change.former_places[successor], change.day)
+                carried[successor] = factors[was] if was >= 0 else 0.0
         self._check_not_empty(change.day, change.after, carried)
         words = np.select([self._excluded(change.after), carried == 0, kept == 0], [3, 2, 1], 0)
         details = pl.DataFrame({"decision": labels(_EVENT_WORDS, words)})
@@ -154,8 +154,16 @@ class ExposureRules(Rules):
             )
 
 
-def _linked(events: list[Event], day: Day) -> Event:
-    linked = events if len(events) == 1 else [event for event in events if event.linked]
+def _linked_place(events: list[Event], own_place: int, day: Day) -> int:
+    """The former place of the security that a merger's successor is linked to; -1 if none.
+
+    Unless a row says otherwise, a successor that was a constituent continues itself.
+    """
+    linked = [event for event in events if event.linked]
+    if not linked and own_place >= 0:
+        return own_place
+    if not linked and len(events) == 1:
+        return -1 if events[0].linked is False else events[0].was
     if len(linked) != 1:
         raise DataError(
             f"{events[0].place}: the merger of {listing(event.predecessor for event in events)} "
@@ -163,7 +171,7 @@ def _linked(events: list[Event], day: Day) -> Event:
             "true on exactly one.",
             as_date(day),
         )
-    return linked[0]
+    return linked[0].was
 
 
 def calculate(index: EconomicExposure, inputs: Inputs) -> Calculation:

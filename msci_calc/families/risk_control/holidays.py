@@ -7,7 +7,7 @@ from msci_calc.calendar import days_between
 from msci_calc.families.risk_control.definition import RiskControl
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need
-from msci_calc.market.weights import weight_source
+from msci_calc.market.weights import no_weights, weight_source
 
 _NOT_APPLIED = "the exchange-holiday rule was not applied"
 _OPT_OUT = "or set 'holiday_threshold_pct: null'."
@@ -30,6 +30,8 @@ def _closed_weights(inputs: Inputs, days: Days) -> Floats:
         inputs.ledger.warn(f"there is no holidays table, so {_NOT_APPLIED}. Add one, {_OPT_OUT}")
         return closed
     source = weight_source(inputs, has_levels=True, as_currency_exposure=False)
+    if source is None and inputs.index.built_on()[1] != inputs.index.parent:
+        raise no_weights(inputs)
     if source is None:
         inputs.ledger.warn(
             f"there are no country weights for '{inputs.index.built_on()[1]}', so {_NOT_APPLIED}. "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msci_calc.arrays import Days, Floats, trailing_sums
-from msci_calc.calendar import add_weekdays, count_through
+from msci_calc.calendar import ONE_DAY, add_weekdays, count_through
 from msci_calc.errors import DefinitionError
 from msci_calc.families.risk_control.definition import RiskControl
 from msci_calc.market.inputs import Inputs
@@ -68,7 +68,7 @@ def _history(index: RiskControl, inputs: Inputs, days: Days) -> tuple[Days, Floa
     calendar = np.concatenate((earlier[len(earlier) - warm_up :], days))
     parent.check_gaps(calendar[: warm_up + 1])
     dates = calendar[: len(calendar) - index.lag]
-    first_use = np.maximum(calendar[index.lag :], days[min(1, len(days) - 1)])
+    first_use = np.maximum(calendar[index.lag :], days[1] if len(days) > 1 else days[0] + ONE_DAY)
     return dates, parent.closes(Need(dates, first_use, first_use), cite=False)
 
 
