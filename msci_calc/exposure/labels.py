@@ -139,6 +139,8 @@ def _qualified(
             token in markets or last in markets or token <= last or last <= token
         ):
             done[-1] = token & last
+        elif is_list and "and" in tokens:  # As in 'Latin America, Caribbean and other'.
+            done.append(token)
         else:
             raise UnresolvedError("names places that overlap, and may mean either or both")
     return done

@@ -1,0 +1,1 @@
+"""Whole-process time and peak memory, beside a floor and beside peers: `make bench`."""
