@@ -32,6 +32,7 @@ $(BIN)/python:
 
 .venv/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q msci_calc
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/python

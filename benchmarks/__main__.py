@@ -1,6 +1,7 @@
 """Runs the jobs of docs/performance.md. This process stays small: children inherit its memory."""
 
 import argparse
+import compileall
 import shutil
 import subprocess
 import sys
@@ -114,7 +115,8 @@ def scaling() -> None:
     for kind, size in (("pair", 3900), ("single_cap", 500), ("ten_forty", 3000)):
         commands = {str(n): ours(project(kind, n)) for n in (size, 10 * size)}
         small, large = side_by_side(commands, ARGS.repeats).values()
-        growth = f"{large.seconds / small.seconds:.1f}x time, {large.megabytes / small.megabytes:.1f}x memory"
+        time, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
+        growth = f"{time:.1f}x the time, {memory:.1f}x the memory"
         print(f"  {kind} of {10 * size:,}: {large}; {growth}", flush=True)
 
 
@@ -124,6 +126,7 @@ parser.add_argument("--only", nargs="+", choices=JOBS, default=list(JOBS))
 parser.add_argument("--peers", help="The Python that has the peers installed.")
 parser.add_argument("--repeats", type=int, default=3)
 ARGS = parser.parse_args()
+compileall.compile_dir(HERE.parent / "msci_calc", quiet=1)  # As installing a wheel does.
 for chosen in ARGS.only:
     JOBS[chosen]()
 shutil.rmtree(OUT, ignore_errors=True)

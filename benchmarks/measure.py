@@ -1,7 +1,6 @@
 """Time a whole process, and find the peak memory of it and its workers."""
 
 import os
-import shutil
 import subprocess
 import threading
 import time
@@ -9,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
+from tempfile import mkdtemp
 
 Command = list[str | Path]
 
@@ -27,7 +27,8 @@ def side_by_side(commands: dict[str, tuple[Command, Path]], repeats: int) -> dic
     costs: dict[str, list[Cost]] = {name: [] for name in commands}
     for _ in range(repeats):
         for name, (command, out) in commands.items():
-            shutil.rmtree(out, ignore_errors=True)
+            if out.exists():  # Just after many deletions, ext4 is slow to create files.
+                out.rename(mkdtemp(dir=out.parent))
             os.sync()  # So that no run pays for flushing what the last one wrote.
             costs[name].append(measure(command))
     return {

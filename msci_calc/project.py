@@ -98,11 +98,13 @@ class Project:
         catalog, what_if = self._open().catalog, dict(overrides or {})
         if not catalog.names and not catalog.problems:
             raise DefinitionError(f"{self.configs} holds no definitions. Check --configs.")
+        names = catalog.names if patterns == ("*",) else catalog.select(patterns)
         request = Request(
             data=self.data,
             out=scenario_folder(self.out, what_if) if what_if else self.out,
             read_options=self.read_options,
             splices=catalog.splices,
+            parents=None if what_if else catalog.named_parents(names),
             synthetic_data=folders.is_sample(self.data),
             start=start,
             end=end,
@@ -111,7 +113,6 @@ class Project:
             wait=wait,
             what_if=what_if,
         )
-        names = catalog.names if patterns == ("*",) else catalog.select(patterns)
         plan = Plan(catalog, names, request, jobs, scheduler)
         outcomes = run_batch(plan, on_outcome, on_wait)
         problems_fail = strict or any(map(is_glob, patterns))

@@ -1,9 +1,12 @@
 """The command line, and its one error boundary. Nothing here imports polars or NumPy."""
 
+import gc
 import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from types import FrameType
 
 import click
@@ -43,7 +46,19 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(invoke(sys.argv[1:]))
+    # Collecting garbage during the imports, and undoing them at exit, is a third of a short run.
+    gc.disable()
+    collector = threading.Timer(1, gc.enable)
+    collector.daemon = True
+    collector.start()
+    code = invoke(sys.argv[1:])
+    if "multiprocessing.util" in sys.modules:  # It has clearing up of its own to do at exit.
+        gc.freeze()
+        sys.exit(code)
+    with suppress(OSError):
+        sys.stderr.flush()
+        sys.stdout.flush()
+    os._exit(code)
 
 
 def invoke(arguments: Sequence[str]) -> int:

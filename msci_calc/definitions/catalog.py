@@ -86,6 +86,17 @@ class Catalog:
                     waiting.append(found[name])
         return found
 
+    def named_parents(self, names: Iterable[str]) -> frozenset[str]:
+        """All that these definitions and their ancestors name as a parent or for its weights."""
+        found: set[str] = set()
+        waiting = list(names)
+        while waiting:
+            if entry := self._entries.get(waiting.pop()):
+                named = {entry.text(key) or "" for key in ("parent", "weights_from")} - found
+                found |= named
+                waiting += named
+        return frozenset(found)
+
     def origin(self, name: str) -> tuple[str, str, int]:
         """A line of parents: its index in the data, its first definition, and its length."""
         for generation in range(MAX_GENERATIONS):  # noqa: B007

@@ -24,6 +24,7 @@ class Request:
     out: Path
     read_options: ReadOptions
     splices: Splices
+    parents: frozenset[str] | None
     synthetic_data: bool
     start: date | None
     end: date | None

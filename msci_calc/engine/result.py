@@ -53,4 +53,6 @@ class Result:
 
 def _column(name: str, values: Array | pl.Series, length: int) -> pl.Series:
     column = pl.Series(name, values, nan_to_null=True)
-    return column if len(column) == length else column.clear(1).append(column).rechunk()
+    if len(column) == length:
+        return column
+    return pl.Series(name, [None], column.dtype).append(column).rechunk()

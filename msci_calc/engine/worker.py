@@ -14,7 +14,7 @@ _own = threading.local()
 
 
 def new_calculator(request: Request) -> Calculator:
-    return Calculator(Market(request.data, request.read_options, request.splices))
+    return Calculator(Market(request.data, request.read_options, request.splices, request.parents))
 
 
 def run_jobs(

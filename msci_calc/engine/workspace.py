@@ -49,7 +49,11 @@ class Workspace:
     def calculate(self, definition: Definition, until: date | None = None) -> Result:
         ancestors = self.catalog.ancestors(definition)
         last = as_day(until) if until else None
-        return Calculator(self.market).calculate(definition, ancestors, last)
+        parents = {
+            name for d in (definition, *ancestors.values()) for name in (d.parent, *d.built_on())
+        }
+        market = Market(self.data, self.options, self.catalog.splices, parents)
+        return Calculator(market).calculate(definition, ancestors, last)
 
     def folder(self, name: str) -> IndexFolder:
         return IndexFolder(self.out, name.lower())

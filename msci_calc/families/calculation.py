@@ -56,7 +56,7 @@ class Family:
 
 def labels(choices: Sequence[str | None], picks: Array) -> pl.Series:
     """A text column that holds `choices[pick]` for each pick."""
-    return pl.Series(choices, dtype=pl.String).gather(picks.astype(np.uint32))
+    return pl.Series(choices, dtype=pl.String)[pl.Series(picks.astype(np.uint32))]
 
 
 def first_then(first: str, rest: str, positions: Ints) -> pl.Series:

@@ -1,8 +1,10 @@
 """The market data of one batch: each table is read once, and derived values are shared."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Set
 from typing import Any, TypeVar
+
+import polars as pl
 
 from msci_calc.definitions.rates import Splices
 from msci_calc.errors import DataError
@@ -18,7 +20,18 @@ KEEP = 512
 
 
 class Market:
-    def __init__(self, source: Source, options: ReadOptions, splices: Splices) -> None:
+    """`parents` are the only indexes that will be asked for, if that is known. The levels and
+    prices of other indexes are then left in their files.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        options: ReadOptions,
+        splices: Splices,
+        parents: Set[str] | None = None,
+    ) -> None:
+        self._parents = parents
         self.source = source
         self.splices = splices
         self._options = options
@@ -26,7 +39,28 @@ class Market:
 
     def table(self, name: str) -> Table:
         """A table, which is empty if the data lacks it."""
-        return self.shared("table", name, lambda: load_table(self.source, name, self._options))
+        return self.shared(
+            "table", name, lambda: load_table(self.source, name, self._options, self._needed(name))
+        )
+
+    def all_names(self, table: str, column: str) -> list[str]:
+        """The values of a column, also those that are not needed, for a message."""
+        return self.shared(
+            "names",
+            (table, column),
+            lambda: load_table(self.source, table, self._options).names(column),
+        )
+
+    def _needed(self, table: str) -> tuple[str, Set[str]] | None:
+        if self._parents is None or table not in ("levels", "prices"):
+            return None
+        if table == "levels":
+            return "index", self._parents
+        held = self.table("constituents").frame.filter(pl.col("index").is_in(list(self._parents)))
+        securities = set(held["security"].unique())
+        # Where most securities are held, choosing rows would cost more than it saves.
+        is_selective = 2 * len(securities) < self.table("securities").frame.height
+        return ("security", securities) if is_selective else None
 
     def required(self, name: str, purpose: str) -> Table:
         """A table that must exist."""

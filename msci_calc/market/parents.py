@@ -132,7 +132,7 @@ def _quoted_currency(inputs: Inputs, name: str, variant: str) -> str:
             return currency
     series = [key[1:] for key in table.distinct("index", "variant", "currency") if key[0] == name]
     if not series:
-        names = table.names("index")
+        names = inputs.market.all_names("levels", "index")
         hint = did_you_mean(name, names) or f" The table has {listing(names)}."
         raise DataError(
             f"parent '{name}' is neither an index in {table.location} nor a definition.{hint}\n"

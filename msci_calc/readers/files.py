@@ -11,7 +11,7 @@ from msci_calc.readers.delimited import delimited_sheet
 from msci_calc.readers.headers import header_with, heading, missing_columns, positions
 from msci_calc.readers.notes import data_rows
 from msci_calc.readers.options import ReadOptions
-from msci_calc.readers.parquet import frame_sheet, parquet_sheet
+from msci_calc.readers.parquet import Only, frame_sheet, parquet_sheet
 from msci_calc.readers.sheet import Locate, NoTableError, Sheet
 from msci_calc.readers.text import as_utf8
 from msci_calc.readers.typed import typed
@@ -22,11 +22,13 @@ SUFFIXES = (".parquet", ".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt", ".xlsx", "
 _PARQUET, _GZIP, _WORKBOOKS = b"PAR1", b"\x1f\x8b", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_file(path: Path, columns: Sequence[Column], options: ReadOptions) -> Part:
+def read_file(
+    path: Path, columns: Sequence[Column], options: ReadOptions, only: Only | None = None
+) -> Part:
     """Read one file of a table against its declared columns."""
     headings = {heading(column.name) for column in columns}
     try:
-        sheet = open_sheet(path, header_with(columns), options, headings=headings)
+        sheet = open_sheet(path, header_with(columns), options, headings=headings, only=only)
     except NoTableError as error:
         raise missing_columns(str(path), error.rows, columns) if error.rows else error from None
     return read_sheet(sheet, columns, options)
@@ -50,11 +52,12 @@ def open_sheet(
     options: ReadOptions,
     page: str | None = None,
     headings: Collection[str] | None = None,
+    only: Only | None = None,
 ) -> Sheet:
     """The table in a file of any supported format. `page` names a workbook's sheet."""
     source, start = str(path), read_bytes(path, len(_PARQUET))
     if start == _PARQUET or path.suffix.lower() == ".parquet":
-        return parquet_sheet(path, headings)
+        return parquet_sheet(path, headings, only)
     raw = gunzipped(read_bytes(path), source) if start.startswith(_GZIP) else read_bytes(path)
     if raw.startswith(_WORKBOOKS):
         from msci_calc.readers.workbooks import workbook_sheet

@@ -1,6 +1,7 @@
 """A Parquet file or a frame to a sheet."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -11,19 +12,32 @@ from msci_calc.readers.headers import heading
 from msci_calc.readers.sheet import Sheet
 
 MAX_ROWS = 500_000_000
+# A smaller file is read whole in less time than it takes to choose its rows.
+FILTER_FROM_ROWS = 500_000
 _PANDAS_INDEX = "__index_level_0__"
 
 
-def parquet_sheet(path: Path, headings: Collection[str] | None) -> Sheet:
+@dataclass(frozen=True)
+class Only:
+    """The rows that are needed: those whose text in one column `is_wanted`. Others may come too."""
+
+    column: str
+    is_wanted: Callable[[str], bool]
+
+
+def parquet_sheet(path: Path, headings: Collection[str] | None, only: Only | None) -> Sheet:
     """Only the columns with these `headings` are read. The others stand in the sheet as nulls."""
     try:
         scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
         schema = scan.collect_schema()
-        if scan.select(pl.len()).collect().item() > MAX_ROWS:
+        if (rows := scan.select(pl.len()).collect().item()) > MAX_ROWS:
             raise DataError(f"{path}: has more than the limit of {MAX_ROWS:,} rows. Split it.")
         names = _with_date(schema)
         read = [c for c in schema if headings is None or heading(names[c]) in headings]
-        frame = scan.select(read).collect()
+        if only and rows > FILTER_FROM_ROWS:
+            frame, lines = _wanted_rows(scan.select(read), only)
+        else:
+            frame, lines = scan.select(read).collect(), None
     except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         reason = str(error).splitlines()[0]
         raise DataError(
@@ -38,7 +52,20 @@ def parquet_sheet(path: Path, headings: Collection[str] | None) -> Sheet:
         if name not in schema:
             given[name] = pl.lit(unquote(value))
     frame = frame.with_columns(**given)
-    return Sheet(str(path), [names.get(name, name) for name in frame.columns], frame)
+    return Sheet(str(path), [names.get(name, name) for name in frame.columns], frame, lines=lines)
+
+
+def _wanted_rows(scan: pl.LazyFrame, only: Only) -> tuple[pl.DataFrame, pl.Series]:
+    """The rows and their numbers. One with an empty key stays, to be refused."""
+    numbered = scan.with_row_index("_number", offset=1)
+    for name, dtype in scan.collect_schema().items():
+        if heading(name) == only.column and dtype in (pl.String, pl.Categorical, pl.Enum):
+            key = pl.col(name).cast(pl.String)
+            written = scan.select(key.unique().drop_nulls()).collect(engine="streaming").to_series()
+            wanted = list(filter(only.is_wanted, written))
+            numbered = numbered.filter(key.is_in(wanted) | key.is_null())
+    frame = numbered.collect(engine="streaming")
+    return frame.drop("_number"), frame["_number"]
 
 
 def frame_sheet(frame: pl.DataFrame, source: str) -> Sheet:

@@ -63,7 +63,7 @@ def save(content: bytes, path: Path) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            write_flushed(temporary, content)
+            write_flushed({temporary: content})
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)

@@ -19,6 +19,9 @@ def locked(
 ) -> Iterator[None]:
     """Hold the lock on a folder, waiting up to `wait` seconds for another holder."""
     path = folder.parent / ".locks" / folder.name
+    if not path.exists():  # filelock would first probe the file system, at a millisecond an index.
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
     lock = FileLock(path)
     try:
         lock.acquire(timeout=0)

@@ -2,13 +2,14 @@
 
 The new files are written and flushed in `.staging`. Renaming that to `.commit` is the moment of
 decision: before it the folder is wholly old, and after it `recover` makes it wholly new. Each file
-then moves into place by a rename, so no reader sees part of one. The caller holds the lock.
+then moves into place by a rename, so no reader sees part of one. A folder that is new is staged
+beside its place, and appears whole by one rename. The caller holds the lock.
 """
 
 import os
 import shutil
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 STAGING, COMMIT = ".staging", ".commit"
@@ -16,19 +17,21 @@ STAGING, COMMIT = ".staging", ".commit"
 
 def write(folder: Path, files: Mapping[str, bytes]) -> None:
     """Put the files, named by their paths within `folder`, in place: all of them or none."""
-    staging = folder / STAGING
+    is_new = not folder.exists()
+    staging, decided = (_beside(folder), folder) if is_new else (folder / STAGING, folder / COMMIT)
     try:
         staging.mkdir(parents=True)
-        for name, content in files.items():
-            write_flushed(staging / name.replace("/", "~"), content)
+        write_flushed(
+            {staging / name.replace("/", "~"): content for name, content in files.items()}
+        )
         flush_folder(staging)
-        staging.rename(folder / COMMIT)
-        flush_folder(folder)
-        _roll_forward(folder)
+        staging.rename(decided)
+        flush_folder(decided.parent)
+        if not is_new:
+            _roll_forward(folder)
     except BaseException:
         with suppress(OSError):
             recover(folder)
-            folder.rmdir()  # Succeeds only if this was the first write, and it left nothing.
         raise
 
 
@@ -40,15 +43,26 @@ def recover(folder: Path) -> None:
     """Finish a write that was decided, and discard one that was not."""
     if is_unfinished(folder):
         _roll_forward(folder)
-    if (folder / STAGING).exists():
-        shutil.rmtree(folder / STAGING)
+    for staging in (folder / STAGING, _beside(folder)):
+        if staging.exists():
+            shutil.rmtree(staging)
 
 
-def write_flushed(path: Path, content: bytes) -> None:
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
+def write_flushed(contents: Mapping[Path, bytes]) -> None:
+    """Write files through to the disk. All start on their way before any is waited for."""
+    with ExitStack() as stack:
+        files = [stack.enter_context(path.open("wb")) for path in contents]
+        for file, content in zip(files, contents.values(), strict=True):
+            file.write(content)
+            file.flush()
+            if hasattr(os, "posix_fadvise"):
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        for file in files:
+            os.fsync(file.fileno())
+
+
+def _beside(folder: Path) -> Path:
+    return folder.parent / STAGING / folder.name
 
 
 def flush_folder(folder: Path) -> None:

@@ -22,16 +22,17 @@ def tidy_codes(part: Part, column: Column) -> pl.Series:
     cells = part.frame[column.name]
     changes = {}
     for written in sorted(cells.unique().drop_nulls()):
-        tidy = _tidy(written, column)
-        if tidy and (advice := _objection(tidy, column)):
+        code = tidy(written, column)
+        if code and (advice := _objection(code, column)):
             row = (cells == written).arg_true()[0]
             raise DataError(f"{part.place(row)}, column '{column.name}': '{written}' {advice}")
-        if tidy != written or not tidy:
-            changes[written] = tidy or None
+        if code != written or not code:
+            changes[written] = code or None
     return cells.replace(changes) if changes else cells
 
 
-def _tidy(written: str, column: Column) -> str:
+def tidy(written: str, column: Column) -> str:
+    """One value in its one spelling; empty if it stands for no value."""
     text = " ".join(unicodedata.normalize("NFC", written).strip("\0\ufeff\u200b").split())
     if text.lower() in MISSING or text in ("nan", "None"):  # The last two are pandas'.
         return ""

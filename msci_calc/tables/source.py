@@ -1,6 +1,6 @@
 """Where tables come from: a data folder, or frames that a Python caller holds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from pathlib import Path
 
 import polars as pl
@@ -8,17 +8,29 @@ import polars as pl
 from msci_calc.errors import DataError, did_you_mean
 from msci_calc.readers.files import SUFFIXES, read_file, read_frame
 from msci_calc.readers.options import ReadOptions
+from msci_calc.readers.parquet import Only
+from msci_calc.tables.codes import tidy
 from msci_calc.tables.schemas import SCHEMAS
 from msci_calc.tables.table import Table
 
 Source = Path | Mapping[str, pl.DataFrame]
 
 
-def load_table(source: Source, name: str, options: ReadOptions) -> Table:
-    """Read a table whole. One that the data lacks comes back empty, with `exists` false."""
-    schema = SCHEMAS[name]
+def load_table(
+    source: Source, name: str, options: ReadOptions, needed: tuple[str, Set[str]] | None = None
+) -> Table:
+    """Read a table. One that the data lacks comes back empty, with `exists` false.
+
+    `needed` is a column and some of its values. The rows of other values may be left out.
+    """
+    schema, only = SCHEMAS[name], None
+    if needed:
+        column, values = next(c for c in schema.columns if c.name == needed[0]), {"", *needed[1]}
+        only = Only(column.name, lambda written: tidy(written, column) in values)
     if isinstance(source, Path):
-        parts = [read_file(path, schema.columns, options) for path in table_files(source, name)]
+        parts = [
+            read_file(path, schema.columns, options, only) for path in table_files(source, name)
+        ]
         return Table(schema, str(source / name), parts)
     for given in source:
         if given not in SCHEMAS:

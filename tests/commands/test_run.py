@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 from msci_calc import Project
+from msci_calc.readers import parquet
 
 
 def test_the_main_job_runs_in_an_empty_folder_and_says_that_its_data_is_synthetic(cli):
@@ -109,6 +110,21 @@ def test_on_a_terminal_there_is_progress_and_no_text_is_markup(desk, spawn):
         assert process.wait() == 1
     assert b"Calculating" in shown
     assert shown.count(b"[/bold]") == 3  # Twice in the error, and once in the table.
+
+
+def test_only_the_needed_rows_of_a_large_file_are_read_and_keep_their_places(
+    desk, cli, monkeypatch
+):
+    monkeypatch.setattr(parquet, "FILTER_FROM_ROWS", 0)
+    cli("run s --out from-csv")
+    own = pl.read_csv("data/levels.csv").with_columns(index=pl.lit(" P"))
+    Path("data/levels.csv").unlink()
+    unreadable = own.with_columns(index=pl.lit("other"), date=pl.lit("soon"))
+    pl.concat([unreadable, own]).write_parquet("data/levels.parquet")
+    cli("run s")
+    assert desk.levels().equals(pl.read_parquet("from-csv/s/levels.parquet"))
+    pl.concat([unreadable, own.with_columns(level=0.0)]).write_parquet("data/levels.parquet")
+    assert "levels.parquet, row 11: level" in cli("run s", code=1).err
 
 
 def test_a_parent_is_calculated_once_per_batch(desk, monkeypatch):

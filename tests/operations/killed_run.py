@@ -14,7 +14,7 @@ def watch(event, arguments):
     is_change = event in ("os.mkdir", "os.rename", "os.rmdir") or (
         event == "open" and arguments[1] == "w"
     )
-    if is_change and f"output{os.sep}s" in str(arguments[0]):
+    if is_change and str(arguments[0]).startswith(("output/s", "output/.staging")):
         if not steps_left:
             os.kill(os.getpid(), signal.SIGKILL)
         steps_left -= 1

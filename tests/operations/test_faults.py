@@ -18,6 +18,7 @@ import pytest
 from msci_calc.store.lock import locked
 
 FILES = ("levels.parquet", "rebalances.parquet", "manifest.json")
+KILLED_RUN = Path(__file__).with_name("killed_run.py")
 MANY = (
     '{name: "s{borrow_cost_bp}", family: short, parent: p, base_date: 2024-01-01, rate: r, '
     f"matrix: {{borrow_cost_bp: {list(range(120))}}}}}"
@@ -61,10 +62,12 @@ def restatement(desk, cli):
 
 
 def test_sigkill_before_each_step_of_the_write(restatement):
-    script, seen = Path(__file__).with_name("killed_run.py"), []
+    seen = []
     for step in count():
         restatement.reset()
-        done = subprocess.run([sys.executable, script, str(step), "run", "s", "--restate", "-q"])
+        done = subprocess.run(
+            [sys.executable, KILLED_RUN, str(step), "run", "s", "--restate", "-q"]
+        )
         seen.append(restatement.check())
         if done.returncode == 0:
             break
@@ -103,6 +106,21 @@ def test_a_fault_at_each_step_of_the_write(restatement, cli, monkeypatch, fault,
         assert done.code != 1 or "No space left" in done.err
         seen.add((restatement.check(), done.code == 0))
     assert seen == {("old", False), ("new", False), ("new", True)}
+
+
+def test_sigkill_before_each_step_of_a_first_write(desk, cli):
+    cli("run s --out whole")
+    for step in count():
+        shutil.rmtree("output", ignore_errors=True)
+        if (
+            subprocess.run([sys.executable, KILLED_RUN, str(step), "run", "s", "-q"]).returncode
+            == 0
+        ):
+            break
+        assert not Path("output/s").exists()
+        cli("run s")
+        assert contents("output/s") == contents("whole/s")
+    assert step >= 6
 
 
 def test_a_file_that_cannot_grow(restatement, spawn):
