@@ -105,7 +105,7 @@ def many() -> None:
         "ours": ours(folder),
         "floor": floor(ours(folder, "p0-12.5", out="model"), 10_000, inputs_of(folder)),
         "ours, -j 1": ours(folder, "--all", "--jobs", "1"),
-        "ours, 1,000": ours(project("many", 1000)),
+        "ours, 1,000": ours(folder, "p?-*"),
     }
     show("10,000 risk control", side_by_side(commands, 1), "at most 1.5x the floor, flat memory")
 

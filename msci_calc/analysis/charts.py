@@ -15,7 +15,7 @@ from msci_calc.store.folder import Stored
 COLOURS = ("#1f5fa8", "#9aa3ad", "#d9822b", "#2f9e6e", "#8e5bb5", "#c9a227", "#3aa6b9", "#7a5c45")
 LIMIT_COLOUR = "#c23b3b"
 REALISED_DAYS = 60
-MOST_LINES = 6
+MOST_LINES = 5
 
 
 @dataclass(frozen=True)
@@ -27,19 +27,33 @@ class Chart:
     number_format: str = ".0%"
     limits: dict[str, float] = field(default_factory=dict)
     steps: bool = False
+    as_bands: bool = False  # A shaded row for each line, where lines would hide each other.
 
     def as_html(self, element_id: str) -> str:
         import plotly.graph_objects as go
 
         figure, dates = go.Figure(), self.lines["date"].cast(pl.String).to_list()
-        for line in self.lines.drop("date"):
+        lines = self.lines.drop("date")
+        if self.as_bands:
+            names, scale = list(map(escape, lines.columns)), ["#eef2f7", COLOURS[0]]
+            key = {"tickformat": self.number_format, "thickness": 10, "outlinewidth": 0}
+            figure.add_heatmap(
+                x=dates, y=names, z=lines.to_numpy().T, colorscale=scale, zmin=0, colorbar=key
+            )
+            figure.update_traces(
+                zmax=max(1, np.nanmax(lines.to_numpy())), name="", zhoverformat=".0%"
+            )
+            figure.update_yaxes(autorange="reversed", showgrid=False)
+        for number, line in enumerate(() if self.as_bands else lines):
             style = {"width": 1.4, "shape": "hv" if self.steps else "linear"}
-            figure.add_scatter(x=dates, y=line.to_numpy(), name=escape(line.name), line=style)
+            figure.add_scatter(
+                x=dates, y=line.to_numpy(), name=escape(line.name), line=style, zorder=-number
+            )
         for label, value in self.limits.items():
             style = {"width": 1, "dash": "dash", "color": LIMIT_COLOUR}
             ends = [dates[0], dates[-1]]
             figure.add_scatter(x=ends, y=[value] * 2, name=label, line=style, hoverinfo="skip")
-        figure.update_traces(mode="lines")
+        figure.update_traces(mode="lines", selector={"type": "scatter"})
         hover = ".2%" if self.number_format.endswith("%") else ",.4f"
         figure.update_layout(
             template="none",
@@ -53,7 +67,7 @@ class Chart:
             xaxis={"showgrid": False, "hoverformat": "%Y-%m-%d"},
             yaxis={"tickformat": self.number_format, "hoverformat": hover, "zeroline": False},
         )
-        config = {"displaylogo": False, "responsive": True}
+        config = {"displayModeBar": False, "responsive": True}
         return str(
             figure.to_html(config, include_plotlyjs=False, full_html=False, div_id=element_id)
         )
@@ -120,11 +134,9 @@ def _largest(rebalances: pl.DataFrame, values: str, by: str = "item") -> pl.Data
 
 def _hedged(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> list[Chart]:
     ratios = _largest(rebalances.filter(pl.col("reason") != "event"), "hedge_ratio")
-    ratios = levels.select("date", **{"share of the parent": "hedged_weight"}).join_asof(
-        ratios, on="date"
-    )
     title = "Hedge ratios of the largest currencies"
-    return [Chart(title, ratios, steps=True), _summed(levels, "Hedge P&L", "hedge")]
+    bands = [Chart(title, ratios, as_bands=True)] if ratios.width > 1 else []
+    return [*bands, _summed(levels, "Hedge P&L", "hedge")]
 
 
 def _currency(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> list[Chart]:

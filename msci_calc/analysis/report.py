@@ -64,7 +64,7 @@ def _section(workspace: Workspace, stored: Stored) -> Iterator[str]:
         drawn = chart.as_html(f"{manifest.name}/{number}")
         yield f"<figure><figcaption>{escape(chart.title)}</figcaption>{drawn}</figure>"
     yield "</div><h2>By year</h2>"
-    yield _table(years.drop("name"), percent=years.columns)
+    yield _table(years.drop("name", "annual_return"), percent=years.columns)
     rebalances = _rebalances(stored)
     yield f"<h2>Rebalances</h2><p>The last {min(LAST_REBALANCES, rebalances.height):,} of "
     yield f"{rebalances.height:,}, newest first. rebalances.parquet has each item.</p>"

@@ -108,7 +108,7 @@ def _figures(days: pl.DataFrame, trades: pl.DataFrame) -> dict[str, Any]:
         "from": since,
         "to": last,
         "return": growth[-1] - 1,
-        "annual_return": growth[-1] ** (1 / years) - 1 if years > 0.99 else None,
+        "annual_return": growth[-1] ** (1 / years) - 1 if years > 1.01 else None,
         "volatility": annualised_volatility(returns, years),
         "max_drawdown": drawdowns(growth).min(),
         "turnover": total(traded) / years,

@@ -135,6 +135,10 @@ class Estimator:
                 parts.append(
                     Part(line.name, segment.name, line.measure, segment.amount, share, multiplier)
                 )
+        if home and not any(home in s.countries for line in lines for s in line.segments):
+            warn(
+                f"no segment covers its own country, {home}. If the table is partial, add the rest"
+            )
         exposure = min(1.0, fsum(part.contribution for part in parts))
         return Estimate(exposure, "revenues", rows[0]["date"], tuple(parts))
 

@@ -62,7 +62,7 @@ class Inputs:
             return build(own), own.ledger
 
         value, ledger = self.market.shared(
-            kind, (key, parent, period, index.source), with_its_record, keep=128
+            kind, (key, parent, period, index.source), with_its_record, keep=32
         )
         self.ledger.absorb(ledger)
         return value

@@ -112,8 +112,12 @@ def test_a_country_inside_a_reported_region_is_not_counted_twice():
     assert not any("also covers" in warning for warning in marked.warnings)
 
 
+def test_a_report_that_leaves_out_the_home_country_is_a_warning():
+    assert "no segment covers its own country" in estimate(report({"Mexico": 1})).warnings[0]
+
+
 def test_a_country_without_gdp_is_a_warning():
-    assert "TW" in estimate(report({"Greater China": 1}), "Taiwan").warnings[0]
+    assert "TW" in estimate(report({"Greater China": 1}), "Taiwan").warnings[-1]
 
 
 def test_every_unresolved_label_is_in_one_error_and_regions_resolve_them():

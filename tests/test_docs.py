@@ -1,0 +1,78 @@
+"""The docs' commands run, their links lead somewhere, and they name every key and column."""
+
+import re
+import shlex
+from datetime import datetime
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from msci_calc import Project
+from msci_calc.definitions.base import Definition
+from msci_calc.families import FAMILIES, family
+from tests.builders import ROOT, close_to
+from tests.commands.test_import import msci_download
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+
+
+def run_commands(page, cli):
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    return [cli("", *shlex.split(line, comments=True)[1:]) for line in lines]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "docs/analysis.md",
+        "docs/families/market-cap.md",
+        "docs/families/exposure-estimates.md",
+    ],
+)
+def test_the_commands_run(page, cli):
+    assert all(done.out for done in run_commands(page, cli))
+
+
+def test_the_walk_from_two_downloads_to_a_short_index(cli):
+    msci_download(
+        "world.xlsx", "Gross", [[datetime(2024, 1, 12), 1000], [datetime(2024, 1, 15), 1010]]
+    )
+    Path("SOFR.csv").write_text(
+        "observation_date,SOFR\n2024-01-11,5.4\n2024-01-12,5.3\n2024-01-15,\n"
+    )
+    Path("configs").mkdir()
+    Path("configs/short.yaml").write_text(blocks("docs/importing.md", "yaml")[0])
+    assert len(run_commands("docs/importing.md", cli)) == 3
+    level = pl.read_parquet("output/my-world-short/levels.parquet")["level"][-1]
+    assert level == close_to(100 * (1 - 0.01 + (2 * 0.054 - 0.0015) * 3 / 360))
+
+
+def test_the_python_example(capsys):
+    exec(blocks("docs/python.md", "python")[0])
+    assert "nordic-10-40 created None" in capsys.readouterr().out
+
+
+def test_links_lead_to_pages_and_headings():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]+)(?:#([^)]+))?\)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+            if anchor:
+                headings = re.findall("^#+ (.*)", (page.parent / target).read_text(), re.M)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+                ]
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_familys_page_names_its_keys_and_columns(name):
+    pages = (name.replace("_", "-"), "currency-conventions", "market-cap", "hedged", "../outputs")
+    text = "".join((ROOT / "docs/families" / f"{page}.md").read_text() for page in pages)
+    shipped = Project().definitions().table.filter(family=name)["name"][-1]
+    words = {*family(name).model.model_fields, *Project().calculate(shipped).levels.columns}
+    assert [w for w in words - set(Definition.model_fields) if f"`{w}`" not in text] == []
