@@ -67,6 +67,7 @@ class Universe:
         )
         for used in ("constituents", "securities", "prices"):
             inputs.ledger.warn(*inputs.market.table(used).warnings)
+        inputs.ledger.warn(*inputs.market.table("constituents").lookalikes(index=name))
         return universe
 
     @cached_property

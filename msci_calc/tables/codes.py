@@ -45,6 +45,11 @@ def tidy(written: str, column: Column) -> str:
     return text
 
 
+def likeness(name: str) -> str:
+    """What a name has in common with its slips: 'us-dm', 'us_dm', 'us dm.' and full-width forms."""
+    return re.sub(r"""[\s._,;:'"*-]+""", " ", unicodedata.normalize("NFKC", name)).strip()
+
+
 def _objection(code: str, column: Column) -> str | None:
     if UNREADABLE in code:
         return f"{ENCODING_ADVICE}."

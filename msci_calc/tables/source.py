@@ -9,7 +9,7 @@ from msci_calc.errors import DataError, did_you_mean
 from msci_calc.readers.files import SUFFIXES, read_file, read_frame
 from msci_calc.readers.options import ReadOptions
 from msci_calc.readers.parquet import Only
-from msci_calc.tables.codes import tidy
+from msci_calc.tables.codes import likeness, tidy
 from msci_calc.tables.schemas import SCHEMAS
 from msci_calc.tables.table import Table
 
@@ -25,8 +25,9 @@ def load_table(
     """
     schema, only = SCHEMAS[name], None
     if needed:
-        column, values = next(c for c in schema.columns if c.name == needed[0]), {"", *needed[1]}
-        only = Only(column.name, lambda written: tidy(written, column) in values)
+        column = next(c for c in schema.columns if c.name == needed[0])
+        values = {"", *map(likeness, needed[1])}
+        only = Only(column.name, lambda written: likeness(tidy(written, column)) in values)
     if isinstance(source, Path):
         parts = [
             read_file(path, schema.columns, options, only) for path in table_files(source, name)

@@ -4,7 +4,8 @@ Values are checked when a series is asked for, so a bad row stops only the index
 """
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
@@ -13,7 +14,7 @@ import polars as pl
 
 from msci_calc.errors import DataError, plural
 from msci_calc.readers.columns import Column, Part
-from msci_calc.tables.codes import tidy_codes
+from msci_calc.tables.codes import likeness, tidy_codes
 from msci_calc.tables.schemas import Schema
 
 ROW = "_row"  # A row's position in the table, which `Table.place` turns into its file and line.
@@ -44,6 +45,7 @@ class Table:
         self._parts = parts
         self._starts = [0, *accumulate(part.frame.height for part in parts)]
         self._groups: dict[tuple[str, ...], dict[tuple[Any, ...], pl.Series]] = {}
+        self._alike: dict[str, dict[str, list[str]]] = {}
         self.warnings = tuple(warning for part in parts for warning in part.warnings)
         required = {c.name: c.dtype for c in schema.columns if not c.optional}
         frames = [self._tidied(part) for part in parts] or [pl.DataFrame(schema=required)]
@@ -75,7 +77,23 @@ class Table:
         if not where:
             return self.checked(self.frame)
         positions = self._grouped(tuple(where)).get(tuple(where.values()))
-        return self.checked(self.frame.clear() if positions is None else self.frame[positions])
+        rows = self.checked(self.frame.clear() if positions is None else self.frame[positions])
+        return Rows(rows.frame, (*rows.warnings, *self.lookalikes(**where)))
+
+    def lookalikes(self, **where: str) -> Iterator[str]:
+        """A warning for each other name so like this series' that its rows may be meant for it."""
+        for column in (c.name for c in self.schema.columns if c.kind == "name" and c.name in where):
+            if column not in self._alike:
+                self._alike[column] = defaultdict(list)
+                for name in self.names(column):
+                    self._alike[column][likeness(name)].append(name)
+            for other in self._alike[column][likeness(where[column])]:
+                if other != where[column]:
+                    row = self._grouped((column,))[(other,)][0]
+                    yield (
+                        f"{self.place(row)}: '{other}' is taken as another {column} than "
+                        f"'{where[column]}'. If they are one, spell them alike."
+                    )
 
     def checked(self, frame: pl.DataFrame) -> Rows:
         """Check, sort and merge any selection of `self.frame`."""

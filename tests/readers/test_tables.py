@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from msci_calc import DataError, ReadOptions
-from msci_calc.readers import unpack
+from msci_calc.readers import parquet, unpack
 from msci_calc.tables.source import load_table
 
 CLEAN = "date,security,price\n2024-01-02,005930,1234.5\n2024-03-15,Nestlé,0.25\n"
@@ -219,3 +219,14 @@ def test_no_spelling_is_misread(rows, date_format, marks, decimals):
         order = "mdy" if date_format.startswith("%m") else "dmy"
         found = read(text, date_order=order, decimal="point" if marks[1] == "." else "comma")
     assert found == sorted((d, "A", n / 10**decimals) for d, n in rows)
+
+
+@pytest.mark.parametrize("slip", ["us-3m.", "US 3M", "us_3m", "\uff55\uff53-3m"])
+def test_a_name_that_is_nearly_another_is_warned_of(slip, monkeypatch):
+    monkeypatch.setattr(parquet, "FILTER_FROM_ROWS", 0)
+    rates = {"date": [20240102, 20240103, 20240103], "name": ["us-3m", slip, "us-1m"]}
+    pl.DataFrame(rates | {"rate_pct": 5.0}).write_parquet("rates.parquet")
+    table = load_table(Path(), "rates", ReadOptions(), ("name", {"us-3m", "us-1m"}))
+    (warning,) = table.rows(name="us-3m").warnings
+    assert f"row 2: '{slip.lower()}' is taken as another name than 'us-3m'" in warning
+    assert table.rows(name="us-1m").warnings == ()
