@@ -26,8 +26,8 @@ def cli() -> None:
 
     Try: msci-calc run world-short-daily --from 2012-01-01
 
-    Exit codes: 0 done; 1 a definition or the data is wrong; 2 wrong usage; 3 stored history would
-    change, and --restate was not given.
+    It exits with 1 on bad definitions or data, with 2 on a bad command line, and with 3 if a run
+    needs --restate.
     """
 
 

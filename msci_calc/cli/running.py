@@ -78,8 +78,8 @@ def run(
 ) -> int:
     """Calculate indexes and extend their stored histories.
 
-    NAME may be a glob, such as 'world-*'. An index is always calculated from its base date:
-    --from and --to only choose which days are written.
+    NAME may be a glob, such as 'world-*'. --from and --to limit what is stored, and never
+    move the start of the calculation from the base date.
     """
     if bool(names) == everything:
         raise click.UsageError("Name the indexes to run, or give --all, but not both.")

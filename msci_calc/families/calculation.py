@@ -1,6 +1,6 @@
 """What a family is, and what it returns.
 
-A family takes a definition and its inputs. It opens no file, prints nothing and reads no clock.
+A family is a pure function of a definition and its inputs.
 """
 
 from collections.abc import Callable, Sequence

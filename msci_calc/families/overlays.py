@@ -47,7 +47,7 @@ def _less_points(start: float, returns: Floats, points: Floats) -> Floats:
 
 
 def ended_at_zero(index: Calculation) -> Calculation:
-    """A level that would reach zero or less is zero, and the index ends on that day."""
+    """Cut the history at the first level that is not positive, and close it at zero."""
     wiped_out = np.flatnonzero(index.level <= 0)
     if not len(wiped_out):
         return index

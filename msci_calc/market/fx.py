@@ -85,7 +85,7 @@ class Fx:
         return values
 
     def _forward(self, currency: str, spots: Series, need: Need, tenor: str, advice: str) -> Floats:
-        """Section 1.1.3: a missing forward is that day's spot plus the last known premium."""
+        """Section 1.1.3: where no forward is quoted, the latest premium is added to the spot."""
         label = f"{currency} {TENORS[tenor]} forward"
         forwards = self.inputs.market.series(label, "fx", tenor, currency=currency)
         if not len(forwards):

@@ -90,7 +90,7 @@ def composition_spans(universe: Universe, days: Days) -> Iterator[tuple[slice, C
 
 
 def walk(inputs: Inputs, rules: Rules, days: Days) -> Portfolio:
-    """At each close: the level, the new composition and its events, the review, the breach test."""
+    """A close is valued first. Then come composition changes, any review, and the breach test."""
     universe, last = rules.universe, len(days) - 1
     spans = list(composition_spans(universe, days))
     valuation = Valuation.of(inputs, universe, Need.for_returns(days), spans)

@@ -98,8 +98,8 @@ class CappedRules(Rules):
     def carry(self, change: Change, factors: Floats) -> Decision:
         """Sections 3.3.3 and 3.3.4, and Appendix III.
 
-        A successor's factor is the mean of its predecessors', weighted by their parent weights. If
-        it was a constituent already, it counts among them.
+        Predecessors pass on their factors, averaged by parent weight. A successor that was a
+        constituent already counts among them.
         """
         if change.has_new_security:
             return self._rebalance("new_security", change.day, change.after, change.weights_after)

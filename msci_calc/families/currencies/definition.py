@@ -18,9 +18,7 @@ HedgeRatio = Annotated[
     Annotated[Ratio, Tag("<number>")]
     | Annotated[dict[Currency, Ratio], BeforeValidator(by_code), Tag("<map>")],
     Discriminator(lambda value: "<map>" if isinstance(value, dict) else "<number>"),
-    Field(
-        description="The fraction hedged: a number, or a map by currency in which others stay 1."
-    ),
+    Field(description="The fraction hedged: one for all, or one per currency (1 where not named)."),
 ]
 
 
