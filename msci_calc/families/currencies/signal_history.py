@@ -31,7 +31,8 @@ class History:
     @classmethod
     def before(cls, inputs: Inputs, rolls: Days) -> "History":
         first, last = rolls[[0, -1]].astype("datetime64[M]")
-        months = np.arange(first - np.timedelta64(Z_SCORE_MONTHS - 1, "M"), last + 1)
+        month = np.timedelta64(1, "M")
+        months = np.arange(first - (Z_SCORE_MONTHS - 1) * month, last + month, month)
         ends = month_end(months.astype("datetime64[D]"))
         sampled = add_weekdays(ends, -1)
         days = weekdays(add_weekdays(sampled[0], 1 - VALUE_DAYS), sampled[-1])
