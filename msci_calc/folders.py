@@ -3,12 +3,20 @@
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
+# A file of this name marks a data folder as made up. `init` writes one.
+SYNTHETIC_MARK = "_SYNTHETIC"
 
 
 def shipped(name: str) -> Path:
     """`configs` or `sample_data`: inside an installed package, or beside it in a checkout."""
     packaged = _PACKAGE / "shipped" / name
     return packaged if packaged.is_dir() else _PACKAGE.parent / name
+
+
+def shipped_splice(name: str) -> Path | None:
+    """The shipped file that defines a rate splice, if one does."""
+    path = shipped("configs") / "rates.yaml"
+    return path if f"rate_splice: {name}\n" in path.read_text(encoding="utf-8") else None
 
 
 def default_configs() -> Path:
@@ -23,3 +31,7 @@ def default_data() -> Path:
 
 def is_sample(data: object) -> bool:
     return isinstance(data, Path) and data.resolve() == shipped("sample_data").resolve()
+
+
+def is_marked_synthetic(data: object) -> bool:
+    return isinstance(data, Path) and (data / SYNTHETIC_MARK).exists()

@@ -6,13 +6,14 @@ Each method imports what it needs, so that importing the package loads neither p
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from msci_calc import folders
 from msci_calc.errors import DefinitionError, UsageError, check_period
 from msci_calc.readers.options import ReadOptions
+from msci_calc.readers.spelling import parse_date
 
 if TYPE_CHECKING:
     import polars as pl
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 # A definition's name, or its keys as YAML would give them.
 Index = str | Mapping[str, Any]
+# A date, or its text as the command line takes it.
+When = date | str | None
 
 
 class Project:
@@ -63,17 +66,17 @@ class Project:
         return self._open().definition(index).resolved()
 
     def calculate(
-        self, index: Index, *, until: date | None = None, overrides: Mapping[str, Any] | None = None
+        self, index: Index, *, until: When = None, overrides: Mapping[str, Any] | None = None
     ) -> Result:
         """Calculate an index from its base date, and store nothing."""
         workspace = self._open()
-        return workspace.calculate(workspace.definition(index, overrides), until)
+        return workspace.calculate(workspace.definition(index, overrides), self._day(until))
 
     def run(
         self,
         *patterns: str,
-        start: date | None = None,
-        end: date | None = None,
+        start: When = None,
+        end: When = None,
         restate: bool = False,
         strict: bool = False,
         overrides: Mapping[str, Any] | None = None,
@@ -94,7 +97,7 @@ class Project:
 
         if not patterns:
             raise UsageError("Name the indexes to run, or give --all.")
-        check_period(start, end)
+        start, end = self._period(start, end)
         catalog, what_if = self._open().catalog, dict(overrides or {})
         if not catalog.names and not catalog.problems:
             raise DefinitionError(f"{self.configs} holds no definitions. Check --configs.")
@@ -105,7 +108,7 @@ class Project:
             read_options=self.read_options,
             splices=catalog.splices,
             parents=None if what_if else catalog.named_parents(names),
-            synthetic_data=folders.is_sample(self.data),
+            synthetic_data=folders.is_sample(self.data) or folders.is_marked_synthetic(self.data),
             start=start,
             end=end,
             restate=restate or bool(what_if),
@@ -137,19 +140,19 @@ class Project:
         workspace.stored(name)
         return workspace.folder(name).runs()
 
-    def status(self, *patterns: str, due: date | None = None, strict: bool = False) -> pl.DataFrame:
+    def status(self, *patterns: str, due: When = None, strict: bool = False) -> pl.DataFrame:
         """Each stored index's last day, and whether it is behind the day that is `due`."""
         from msci_calc.analysis.inventory import status
 
-        return status(self._open(), patterns, due, strict)
+        return status(self._open(), patterns, self._day(due), strict)
 
     def reconcile(
         self,
         name: str,
         published: str | Path,
         *,
-        start: date | None = None,
-        end: date | None = None,
+        start: When = None,
+        end: When = None,
         tolerance_bp: float = 0.01,
         column: str | None = None,
         sheet: str | None = None,
@@ -160,19 +163,19 @@ class Project:
 
         stored = self.levels(name)
         theirs = published_levels(Path(published), self.read_options, name, column, sheet)
-        return reconcile(stored, theirs, start, end, tolerance_bp)
+        return reconcile(stored, theirs, *self._period(start, end), tolerance_bp)
 
-    def explain(self, name: str, day: date | None = None) -> Explanation:
+    def explain(self, name: str, day: When = None) -> Explanation:
         """One day's formula, inputs and terms. The default is the last day."""
         from msci_calc.analysis.explain import explain
 
-        return explain(self._open(), name, day)
+        return explain(self._open(), name, self._day(day))
 
-    def stats(self, *patterns: str, start: date | None = None, end: date | None = None) -> Noted:
+    def stats(self, *patterns: str, start: When = None, end: When = None) -> Noted:
         """Return, risk and turnover of stored indexes, by year and overall."""
         from msci_calc.analysis.stats import stats
 
-        return stats(self._open(), patterns, start, end)
+        return stats(self._open(), patterns, *self._period(start, end))
 
     def report(self, *patterns: str) -> str:
         """One HTML page about stored indexes, which needs no network."""
@@ -180,29 +183,29 @@ class Project:
 
         return report(self._open(), patterns)
 
-    def holdings(self, index: Index, day: date | None = None) -> Noted:
+    def holdings(self, index: Index, day: When = None) -> Noted:
         """The weights after a close, with the headroom to each limit."""
         from msci_calc.analysis.constituents import holdings
 
-        return holdings(self._open(), index, day)
+        return holdings(self._open(), index, self._day(day))
 
-    def proforma(self, index: Index, day: date | None = None) -> Noted:
+    def proforma(self, index: Index, day: When = None) -> Noted:
         """The coming review, as the data up to a day shows it."""
         from msci_calc.analysis.constituents import proforma
 
-        return proforma(self._open(), index, day)
+        return proforma(self._open(), index, self._day(day))
 
-    def exposure(self, company: str, target: str, day: date | None = None) -> CompanyExposure:
+    def exposure(self, company: str, target: str, day: When = None) -> CompanyExposure:
         """One company's economic exposure, segment by segment."""
         from msci_calc.exposure.views import company_exposure
 
-        return company_exposure(self._open().market, company, target, day)
+        return company_exposure(self._open().market, company, target, self._day(day))
 
-    def exposures(self, target: str, day: date | None = None) -> Exposures:
+    def exposures(self, target: str, day: When = None) -> Exposures:
         """Every company's economic exposure, as the `exposures` table."""
         from msci_calc.exposure.views import all_exposures
 
-        return all_exposures(self._open().market, target, day)
+        return all_exposures(self._open().market, target, self._day(day))
 
     def validate(self, *patterns: str) -> pl.DataFrame:
         """Every problem in the definitions and the data: severity, subject and message."""
@@ -226,7 +229,21 @@ class Project:
         if not isinstance(folder, Path) or folders.is_sample(folder):
             raise UsageError("Import into a data folder of your own, with --data.")
         path = None if file is None else Path(file)
+        options |= {key: self._day(options[key]) for key in {"day", "start", "end"} & set(options)}
         return import_table(folder, table, path, self.read_options, options, replace, dry_run)
+
+    def _day(self, when: When) -> date | None:
+        if not isinstance(when, str):
+            return when.date() if isinstance(when, datetime) else when
+        try:
+            return parse_date(when, self.read_options.date_order)
+        except ValueError as error:
+            raise UsageError(f"{error}.") from None
+
+    def _period(self, start: When, end: When) -> tuple[date | None, date | None]:
+        period = self._day(start), self._day(end)
+        check_period(*period)
+        return period
 
     def _open(self) -> Workspace:
         from msci_calc.engine.workspace import Workspace

@@ -1,34 +1,48 @@
-"""The holdings and the coming review of an index of constituents."""
+"""The holdings and the coming review of an index of constituents, as it is stored if it is."""
 
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
 from msci_calc.analysis.frames import Noted
+from msci_calc.analysis.recalculation import Recalculation
 from msci_calc.engine.workspace import Workspace
-from msci_calc.errors import UsageError
+from msci_calc.errors import DataError, UsageError
 from msci_calc.portfolio import views
 from msci_calc.portfolio.walk import Portfolio
 
 
 def holdings(workspace: Workspace, index: str | Mapping[str, Any], day: date | None) -> Noted:
-    portfolio = _portfolio(workspace, index, day)
-    return Noted(views.holdings(portfolio, day), tuple(portfolio.inputs.ledger.warnings))
+    again = Recalculation.of(workspace, index, day)
+    return Noted(views.holdings(_portfolio(again, day), day), _warnings(again))
 
 
 def proforma(workspace: Workspace, index: str | Mapping[str, Any], day: date | None) -> Noted:
-    portfolio = _portfolio(workspace, index, day)
-    views.check_in_range(portfolio, day)
-    return Noted(views.coming_review(portfolio), tuple(portfolio.inputs.ledger.warnings))
+    again = Recalculation.of(workspace, index, day)
+    return Noted(views.coming_review(_portfolio(again, day)), _warnings(again))
 
 
-def _portfolio(workspace: Workspace, index: str | Mapping[str, Any], day: date | None) -> Portfolio:
-    definition = workspace.definition(index)
-    if not definition.of_constituents:
+def _portfolio(again: Recalculation, day: date | None) -> Portfolio:
+    index, calculation = again.result.definition, again.result.calculation
+    if not index.of_constituents:
         raise UsageError(
-            f"{definition.name} is a {definition.family} index, which holds no securities. "
-            f"'msci-calc export {definition.name} --table rebalances' gives its positions."
+            f"{index.name} is a {index.family} index, which holds no securities. "
+            f"'msci-calc export {index.name} --table rebalances' gives its positions."
         )
-    portfolio = workspace.calculate(definition, day).calculation.portfolio
-    assert portfolio is not None
-    return portfolio
+    if again.result.wiped_out:
+        raise DataError(
+            f"{index.name} was wiped out on {calculation.days[-1]}. Give an earlier --date."
+        )
+    assert calculation.portfolio is not None
+    views.check_in_range(calculation.portfolio, day)
+    return calculation.portfolio
+
+
+def _warnings(again: Recalculation) -> tuple[str, ...]:
+    warnings = [*again.result.warnings, *again.edits()]
+    if moved := again.first_moved_day():
+        warnings.append(
+            f"from {moved} on, the data at hand does not give the stored levels "
+            f"({again.causes()}), so these may not be the stored index's weights. Check --data."
+        )
+    return tuple(warnings)

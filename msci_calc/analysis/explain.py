@@ -5,14 +5,14 @@ from datetime import date
 
 import polars as pl
 
+from msci_calc.analysis.recalculation import Recalculation
 from msci_calc.calendar import as_date, as_day, count_through
 from msci_calc.engine.result import Result
 from msci_calc.engine.workspace import Workspace
-from msci_calc.errors import DataError, listing
+from msci_calc.errors import DataError
 from msci_calc.families.calculation import TERM, Account
 from msci_calc.market.ledger import Citation
-from msci_calc.store.compare import TOLERANCE, changes
-from msci_calc.store.folder import Stored
+from msci_calc.store.compare import TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,9 @@ class Explanation:
 def explain(workspace: Workspace, name: str, day: date | None) -> Explanation:
     """A stored index is recalculated from the definition that it was stored with."""
     stored = workspace.folder(name).snapshot()
-    definition = workspace.stored_definition(stored) if stored else workspace.definition(name)
     day = day or (stored.manifest.last_date if stored else None)
-    result = workspace.calculate(definition, day)
+    again = Recalculation.of(workspace, name, day)
+    stored, result, definition = again.stored, again.result, again.result.definition
     i = _position(result, day)
     row, day = result.levels.row(i, named=True), result.levels["date"][i]
     kept = stored.levels.filter(date=day).to_dicts() if stored else []
@@ -50,11 +50,15 @@ def explain(workspace: Workspace, name: str, day: date | None) -> Explanation:
         terms["floor at zero"] = row["return"] - sum(terms.values())
     base = Account([f"level = base_value = {row['level']:g}"], "This is the base date.")
     account = result.calculation.account(i) if i else base
-    warnings = list(result.warnings)
+    warnings = [*result.warnings, *again.edits()]
     if not kept:
         warnings.append(f"{day} is not stored in {workspace.out}: this is a fresh calculation.")
-    elif stored and abs(kept[0]["level"] - row["level"]) > TOLERANCE * row["level"]:
-        warnings.append(_differs(workspace, stored, result, kept[0]["level"]))
+    elif abs(kept[0]["level"] - row["level"]) > TOLERANCE * row["level"]:
+        warnings.append(
+            f"the stored level is {kept[0]['level']:.12g}, but the data at hand gives the one "
+            f"explained here ({again.causes()}). Point --data at the data of that run to explain "
+            "the stored level."
+        )
     return Explanation(
         name=definition.name,
         family=definition.family,
@@ -81,15 +85,3 @@ def _position(result: Result, day: date | None) -> int:
         nearest = f"The last one before it is {days[i]}" if i >= 0 else f"The first is {days[0]}"
         raise DataError(f"{day} is not a day of {result.definition.name}. {nearest}.")
     return i
-
-
-def _differs(workspace: Workspace, stored: Stored, result: Result, level: float) -> str:
-    try:
-        whole = workspace.calculate(result.definition, stored.manifest.last_date)
-        causes = listing(changes(stored.manifest, whole) or ["late data has arrived"])
-    except DataError:
-        causes = "the data has changed"
-    return (
-        f"the stored level is {level:.12g}, but the data at hand gives the one explained here "
-        f"({causes}). Point --data at the data of that run to explain the stored level."
-    )

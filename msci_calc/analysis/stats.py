@@ -9,13 +9,17 @@ import numpy as np
 import polars as pl
 
 from msci_calc.analysis.frames import Noted, from_previous_close
+from msci_calc.analysis.recalculation import Recalculation
 from msci_calc.arrays import Floats, compound, total
 from msci_calc.engine.workspace import Workspace
 from msci_calc.errors import CalcError, DataError
 from msci_calc.families import family
+from msci_calc.store.compare import changes
 from msci_calc.store.folder import Stored
 
 CALENDAR_YEAR = 365.25
+# The last closes of two years may be this far apart. No such period is annualised.
+LONGEST_YEAR = 368 / CALENDAR_YEAR
 _FIGURES = (
     "return",
     "annual_return",
@@ -38,15 +42,19 @@ _SCHEMA: dict[str, Any] = {
 def stats(
     workspace: Workspace, patterns: Sequence[str], start: date | None, end: date | None
 ) -> Noted:
-    tables, warnings = [], []
+    tables, warnings, empty = [], [], []
     for name in workspace.select_stored(patterns):
         stored = workspace.stored(name)
         daily = with_parent(workspace, stored)
         tables.append(by_year(stored, daily.table, start, end))
         warnings += [f"{name}: {warning}" for warning in daily.warnings]
         if tables[-1].is_empty():
-            raise DataError(f"{name} has no stored return in that period. Check --from and --to.")
-    return Noted(pl.concat([pl.DataFrame(schema=_SCHEMA), *tables]), tuple(warnings))
+            advice = "Check --from and --to" if start or end else "Run it further"
+            days = f"{stored.manifest.first_date} to {stored.manifest.last_date}"
+            empty.append(f"{name} has no return to count: it is stored from {days}. {advice}.")
+    if empty and len(empty) == len(tables):
+        raise DataError(empty[0])
+    return Noted(pl.concat([pl.DataFrame(schema=_SCHEMA), *tables]), (*warnings, *empty))
 
 
 def with_parent(workspace: Workspace, stored: Stored) -> Noted:
@@ -59,10 +67,16 @@ def with_parent(workspace: Workspace, stored: Stored) -> Noted:
         return Noted(levels)
     shared = ("name", "parent", "currency", "variant", "base_date", "max_stale_days")
     try:
+        again = Recalculation.of(workspace, stored.manifest.name, stored.manifest.last_date)
+        changed = changes(stored.manifest, again.result)
+        if again.first_moved_day() or any(change.startswith("input") for change in changed):
+            raise DataError(f"the data is not that of the stored days ({again.causes()}).")
         plain = workspace.definition({key: keys[key] for key in shared} | {"family": "market_cap"})
         parent = workspace.calculate(plain, stored.manifest.last_date).levels
     except CalcError as error:
-        return Noted(levels, (f"its parent is left out, as it cannot be calculated: {error}",))
+        return Noted(
+            levels, (f"its parent is left out, as it cannot be calculated: {error} Check --data.",)
+        )
     returns = parent.select("date", parent_return="return")
     joined = levels.join(returns, on="date", how="left", maintain_order="left")
     if joined["parent_return"].slice(1).has_nulls():
@@ -108,10 +122,10 @@ def _figures(days: pl.DataFrame, trades: pl.DataFrame) -> dict[str, Any]:
         "from": since,
         "to": last,
         "return": growth[-1] - 1,
-        "annual_return": growth[-1] ** (1 / years) - 1 if years > 1.01 else None,
+        "annual_return": growth[-1] ** (1 / years) - 1 if years > LONGEST_YEAR else None,
         "volatility": annualised_volatility(returns, years),
         "max_drawdown": drawdowns(growth).min(),
-        "turnover": total(traded) / years,
+        "turnover": total(traded) / (years if years > LONGEST_YEAR else 1),
     }
     if "parent_return" not in days.columns:
         return figures

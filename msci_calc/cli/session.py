@@ -11,6 +11,7 @@ import click
 
 from msci_calc.cli.output import print_note
 from msci_calc.errors import check_period
+from msci_calc.folders import SYNTHETIC_MARK, is_marked_synthetic
 from msci_calc.project import Project
 from msci_calc.readers.options import ReadOptions
 from msci_calc.readers.spelling import parse_date
@@ -55,6 +56,11 @@ class Session:
             print_note(
                 "using the synthetic sample data, so these are not real index levels. "
                 "Give --data DIR for your own."
+            )
+        elif is_marked_synthetic(self.project.data):
+            print_note(
+                f"{self.project.data} holds synthetic examples, so these are not real index "
+                f"levels. Delete them, and {SYNTHETIC_MARK} beside them, before you add real data."
             )
 
 

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.rates import Splices
 from msci_calc.errors import CalcError, HistoryChangedError
+from msci_calc.folders import is_sample
 from msci_calc.readers.options import ReadOptions
 from msci_calc.tables.source import Source
 
@@ -36,7 +37,7 @@ class Request:
     @cached_property
     def origin(self) -> str:
         """Where the data came from, for the log of runs."""
-        if self.synthetic_data:
+        if is_sample(self.data):
             return "the synthetic sample data"
         return str(self.data.resolve()) if isinstance(self.data, Path) else "frames in memory"
 

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from msci_calc.errors import DataError, UsageError, did_you_mean, plural
+from msci_calc.folders import is_marked_synthetic
 from msci_calc.importers.choose import read_export
 from msci_calc.readers.columns import Part
 from msci_calc.readers.files import read_file
@@ -78,6 +79,11 @@ def import_table(
     if table not in SCHEMAS:
         raise UsageError(f"'{table}' is not an input table.{did_you_mean(table, SCHEMAS)}")
     found = read_export(folder, table, path, options, given)
+    if is_marked_synthetic(folder):
+        found.warnings.append(
+            f"{folder} holds synthetic examples, which these rows join. For real levels, delete "
+            "that folder and import again."
+        )
     parts = {"securities": [found.securities]} if found.securities else {}
     new = {name: _checked(name, own, path) for name, own in (parts | {table: found.parts}).items()}
     with nullcontext() if dry_run else locked(folder / "import"):

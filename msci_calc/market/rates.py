@@ -9,6 +9,7 @@ from msci_calc.calendar import as_date, as_day
 from msci_calc.definitions.fields import Step
 from msci_calc.definitions.rates import RateStep, Steps
 from msci_calc.errors import DataError, DefinitionError, did_you_mean, listing
+from msci_calc.folders import shipped_splice
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need, Series
 
@@ -71,6 +72,8 @@ def unknown_rate(inputs: Inputs, step: RateStep, need: Need) -> DataError:
     table = inputs.market.required("rates", f"rate '{step.name}'")
     names = [*table.names("name"), *inputs.market.splices]
     hint = did_you_mean(step.name, set(names) - {step.name}) or f" It has {listing(names)}."
+    if not step.splice and (path := shipped_splice(step.name)):
+        hint = f" A shipped splice has that name: to use it, copy {path} into your configs."
     return DataError(
         f"rate '{step.name}' is needed on {need.dates[0]} but is not in {table.location}.{hint}\n"
         f"Add its fixings, or change {_owner(inputs, step)}.",

@@ -1,11 +1,11 @@
-"""The prices of held securities: those that are late, suspended or suspicious, and their digest."""
+"""The prices of held securities: those that are late, suspended or suspicious."""
 
 from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Bools, Days, Floats, Ints, positions_in
+from msci_calc.arrays import Bools, Days, Ints
 from msci_calc.calendar import days_between, latest_rows
 from msci_calc.errors import listing, plural
 from msci_calc.market.inputs import Inputs
@@ -20,12 +20,11 @@ Held = tuple[slice, Composition, Bools]
 
 
 def check_prices(inputs: Inputs, universe: Universe, need: Need, holdings: Iterable[Held]) -> None:
-    """Refuse a gap in all prices, note those that are late, and record what was used."""
+    """Refuse a gap in all prices, and note those that are late."""
     inputs.rows_as_of(universe.traded, need)
     prices, late = universe.prices, {}
     rows = latest_rows(prices.days, need.dates)
     for span, composition, held in holdings:
-        _record(inputs, universe, need[span], rows[span], composition, held)
         for place in np.flatnonzero(held & (prices.last_row[composition.members] < rows[span][-1])):
             column = composition.members[place]
             last = prices.days[prices.last_row[column]]
@@ -105,31 +104,3 @@ def _holidays(inputs: Inputs, country: str) -> Days:
     table = inputs.market.table("holidays")
     days: Days = table.frame.filter(pl.col("country") == country)["date"].to_numpy()
     return days
-
-
-def _record(
-    inputs: Inputs,
-    universe: Universe,
-    need: Need,
-    rows: Ints,
-    composition: Composition,
-    held: Bools,
-) -> None:
-    """Each day's inputs as a sum of their bits, weighted by security: exact, and in any order."""
-    members, ledger, actions = composition.members, inputs.ledger, universe.prices.actions
-    salts, first = universe.checksums[members], need.first_use[:1]
-    ledger.record(
-        f"constituents of '{universe.name}'", first, _mixed(composition.shares, salts)[None]
-    )
-    ledger.record("securities", first, (universe.facts.checksums[composition.facts] @ salts)[None])
-    ledger.record("prices", need.first_use, _mixed(universe.prices.on(rows, members), salts))
-    due = np.arange(*np.searchsorted(actions.row, [rows[0] + 1, rows[-1] + 1]))
-    due = due[positions_in(members[held], actions.column[due]) >= 0]
-    amounts = np.column_stack((actions.dividend[due], actions.paf[due]))
-    first_use = need.first_use[np.searchsorted(rows, actions.row[due])]
-    ledger.record("dividends and adjustment factors", first_use, amounts)
-
-
-def _mixed(values: Floats, salts: Ints) -> Ints:
-    mixed: Ints = np.asarray(np.ascontiguousarray(values).view(np.uint64) @ salts)
-    return mixed

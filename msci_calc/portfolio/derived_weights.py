@@ -11,6 +11,7 @@ from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need
 from msci_calc.market.weights import PairWeights, WeightSource
 from msci_calc.portfolio.audit import check_prices
+from msci_calc.portfolio.digests import record_parent
 from msci_calc.portfolio.universe import Composition, Universe
 from msci_calc.portfolio.valuation import Valuation
 from msci_calc.portfolio.walk import STRETCH, Portfolio
@@ -56,7 +57,9 @@ def derived_weights(inputs: Inputs, name: str, portfolio: Portfolio | None) -> W
         priced = Need(dates, need.first_use, need.last_use)
         inputs.rows_as_of(universe.traded, Need(composed_on, need.first_use, need.last_use))
         check_prices(inputs, universe, priced, ((s, c, factors > 0) for s, c, factors in held))
-        valuation = Valuation.of(inputs, universe, priced, ((span, c) for span, c, _ in held))
+        compositions = [(span, composition) for span, composition, _ in held]
+        record_parent(inputs.ledger, universe, priced, compositions)
+        valuation = Valuation.of(inputs, universe, priced, compositions)
         values = np.zeros((len(need), len(pairs)))
         for span, composition, factors in held:
             weights = valuation.weights(span, composition, factors)

@@ -10,10 +10,11 @@ from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need
 from msci_calc.portfolio.account import account
 from msci_calc.portfolio.audit import Held, check_prices, warn_of_odd_prices
+from msci_calc.portfolio.digests import record_parent
 from msci_calc.portfolio.report import rebalances
 from msci_calc.portfolio.rules import Rules
 from msci_calc.portfolio.universe import Universe
-from msci_calc.portfolio.walk import STRETCH, Portfolio, walk
+from msci_calc.portfolio.walk import STRETCH, Portfolio, composition_spans, walk
 
 
 def calculate_constituents(inputs: Inputs, rules_for: Callable[[Universe], Rules]) -> Calculation:
@@ -22,6 +23,9 @@ def calculate_constituents(inputs: Inputs, rules_for: Callable[[Universe], Rules
     portfolio = walk(inputs, rules_for(universe), days)
     check_prices(inputs, universe, Need.on(days), _held(portfolio))
     warn_of_odd_prices(inputs, universe, days, _held(portfolio))
+    spans = composition_spans(universe, days)
+    pieces = ((piece, own) for span, own in spans for piece in _pieces(span.start, span.stop - 1))
+    record_parent(inputs.ledger, universe, Need.on(days), pieces)
 
     price_term = np.concatenate([[], *portfolio.price_returns])
     dividend_term = np.concatenate([[], *portfolio.dividend_returns])
@@ -56,8 +60,13 @@ def _calendar(inputs: Inputs, universe: Universe) -> Days:
 
 
 def _held(portfolio: Portfolio) -> Iterator[Held]:
-    """Each holding in short spans that share their ends, which keeps temporaries small."""
     ends = [*(holding.start for holding in portfolio.holdings[1:]), len(portfolio.days) - 1]
     for holding, end in zip(portfolio.holdings, ends, strict=True):
-        for start in range(holding.start, end + 1, STRETCH):
-            yield slice(start, min(start + STRETCH, end) + 1), holding.composition, holding.held > 0
+        for piece in _pieces(holding.start, end):
+            yield piece, holding.composition, holding.held > 0
+
+
+def _pieces(first: int, last: int) -> Iterator[slice]:
+    """Short spans that share their ends, which keeps temporaries small."""
+    for start in range(first, last + 1, STRETCH):
+        yield slice(start, min(start + STRETCH, last) + 1)

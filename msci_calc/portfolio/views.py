@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from msci_calc.calendar import add_weekdays, as_day, count_through, weekdays
-from msci_calc.errors import UsageError
+from msci_calc.errors import DataError, UsageError
 from msci_calc.portfolio.events import read_events
 from msci_calc.portfolio.report import Rebalance, as_frame
 from msci_calc.portfolio.rules import Change
@@ -17,14 +17,13 @@ def check_in_range(portfolio: Portfolio, day: date | None) -> None:
     days, data_end = portfolio.days, portfolio.inputs.ledger.data_end
     assert data_end is not None
     if day and not days[0] <= as_day(day) < add_weekdays(data_end, 1):
-        raise UsageError(
+        raise DataError(
             f"{day} is outside the index's days, {days[0]} to {data_end}. Check --date."
         )
 
 
 def holdings(portfolio: Portfolio, day: date | None) -> pl.DataFrame:
     """The securities held after a close and after any rebalance at it, largest first."""
-    check_in_range(portfolio, day)
     days, universe = portfolio.days, portfolio.universe
     i = count_through(days, as_day(day)) - 1 if day else len(days) - 1
     holding, facts = portfolio.after_close(days[i]), universe.facts
@@ -72,8 +71,10 @@ def coming_review(portfolio: Portfolio) -> pl.DataFrame:
     then = Holding(i, before, decision, rules.held(before, decision.factors))
     weights_now = portfolio.weights(i, now.composition, now.held)
     rebalance = Rebalance.between(review, now, then, weights_now, pro_forma.parent_weights[-1])
-    is_announced = bool(today >= add_weekdays(review, -rules.pro_forma_days))
+    announcement = add_weekdays(review, -rules.pro_forma_days)
     frame = as_frame(rules, [rebalance]).with_columns(
-        as_of=today.item(), indicative=not is_announced
+        as_of=today.item(), indicative=bool(today < announcement)
     )
+    if today < announcement:
+        frame = frame.with_columns(announcement_date=announcement.item())
     return frame.sort("weight_after", descending=True, maintain_order=True)

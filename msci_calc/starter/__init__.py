@@ -9,7 +9,7 @@ import polars as pl
 
 from msci_calc.definitions.json_schema import json_schema
 from msci_calc.errors import UsageError, listing
-from msci_calc.folders import shipped
+from msci_calc.folders import SYNTHETIC_MARK, shipped
 from msci_calc.store.export import as_csv, save
 
 _RECENT = pl.col("date") >= date(2024, 6, 1)
@@ -23,6 +23,7 @@ def create_project(folder: Path) -> list[Path]:
         "README.md": own.joinpath("README.md").read_bytes(),
         "configs/indexes.yaml": own.joinpath("indexes.yaml").read_bytes(),
         "definitions.schema.json": json.dumps(json_schema(), indent=2).encode(),
+        f"data/{SYNTHETIC_MARK}": b"These tables are made up. Delete this file along with them.\n",
     }
     contents |= {f"data/{name}.csv": as_csv(rows).encode() for name, rows in _tables().items()}
     taken = [name for name in contents if (folder / name).exists()]

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from msci_calc.calendar import as_date, as_day, latest_rows
+from msci_calc.definitions.base import Definition
 from msci_calc.engine.result import Result
 from msci_calc.errors import listing, plural
 from msci_calc.families.calculation import TERM
@@ -52,14 +53,18 @@ def describe_move(move: Move) -> str:
     return f"{text}; the largest change is {_size(move.largest)} on {move.largest_on}"
 
 
-def changes(stored: Manifest, result: Result) -> list[str]:
-    """Which keys of the definition, and which inputs of the stored days, are not as they were."""
-    was, now = stored.definition, result.definition.resolved()
-    found = [
+def changed_keys(stored: Manifest, definition: Definition) -> list[str]:
+    was, now = stored.definition, definition.resolved()
+    return [
         f"definition key '{key}' changed from {_shown(was[key])} to {_shown(now[key])}"
         for key in now
         if key in was and was[key] != now[key] and key != "description"
     ]
+
+
+def changes(stored: Manifest, result: Result) -> list[str]:
+    """Which keys of the definition, and which inputs of the stored days, are not as they were."""
+    found = changed_keys(stored, result.definition)
     digests = result.ledger.digests(as_day(stored.inputs_through))
     labels = sorted(digests.keys() | stored.inputs.keys())
     if (last := as_date(result.calculation.days[-1])) < stored.inputs_through:

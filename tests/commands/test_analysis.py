@@ -76,8 +76,7 @@ def test_stats_are_annualised_from_calendar_time(desk, cli):
         "volatility": statistics.stdev(returns) * math.sqrt(9 / years),
         "tracking_error": statistics.stdev(gaps) * math.sqrt(9 / years),
         "max_drawdown": path[-1] / path[2] - 1,
-        "turnover": sum(abs((1 + p) / (1 + r) - 1) for r, p in zip(returns, parent, strict=True))
-        / years,
+        "turnover": sum(abs((1 + p) / (1 + r) - 1) for r, p in zip(returns, parent, strict=True)),
     }
     year, overall = cli("stats s --json").json["stats"]
     assert {name: overall[name] for name in expected} == close_to(expected, 1e-9)
@@ -124,7 +123,9 @@ def test_holdings_proforma_and_exposure(cli):
     held = cli("holdings nordic-10-40 --date 2020-03-16 --json").json["holdings"]
     assert sum(row["weight"] for row in held) == close_to(1)
     assert "combined_headroom" in cli("holdings nordic-10-40").out
-    assert "2026-05-29" in cli("proforma usa-em-exposure").out
+    (coming, *_) = cli("proforma usa-em-exposure --json").json["proforma"]
+    assert (coming["date"], coming["announcement_date"]) == ("2026-05-29", "2026-05-18")
+    assert "Check --date" in cli("holdings nordic-10-40 --date 2031-01-02", code=1).err
     cli("holdings world-short-daily", code=2)
     one = cli("exposure N001-CO --target emerging --date 2024-12-31 --json").json
     assert "multiplier" in cli("exposure N001-CO").out

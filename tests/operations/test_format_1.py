@@ -24,6 +24,8 @@ def test_output_of_format_1_opens_and_extends(cli, tmp_path):
     ] * 3
 
     for name in NAMES:
+        changes = cli("history --json", name).json["runs"][-1]["changes"]
+        assert [change for change in changes if change.startswith("input")] == []
         final, now = (
             before[name].filter(provisional=False),
             pl.read_parquet(f"output/{name}/levels.parquet"),
