@@ -159,11 +159,14 @@ class Project:
     ) -> Reconciliation:
         """Compare the stored daily returns with those of a published series."""
         from msci_calc.analysis.reconcile import reconcile
+        from msci_calc.importers.dated import DatedExport
         from msci_calc.importers.levels import published_levels
 
-        stored = self.levels(name)
-        theirs = published_levels(Path(published), self.read_options, name, column, sheet)
-        return reconcile(stored, theirs, *self._period(start, end), tolerance_bp)
+        stored = self._open().stored(name)
+        export = DatedExport.open(Path(published), self.read_options, sheet)
+        keys = stored.manifest.definition
+        theirs, doubts = published_levels(export, name, keys["variant"], keys["currency"], column)
+        return reconcile(stored.levels, theirs, *self._period(start, end), tolerance_bp, doubts)
 
     def explain(self, name: str, day: When = None) -> Explanation:
         """One day's formula, inputs and terms. The default is the last day."""

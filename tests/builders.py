@@ -142,3 +142,8 @@ def after(result, when, column="weight_after"):
 def reasons(result):
     rows = result.rebalances.select("date", "reason").unique(maintain_order=True).rows()
     return [(str(when), reason) for when, reason in rows]
+
+
+def stored(table, *columns):
+    """The imported rows of a table."""
+    return pl.read_parquet(f"data/{table}/imported.parquet").select(columns).rows()

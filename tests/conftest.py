@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -43,6 +44,17 @@ def cli(capsys):
         done = Done(invoke([*line.split(), *map(str, more)]), *capsys.readouterr())
         assert code is None or done.code == code, done.err
         return done
+
+    return run
+
+
+@pytest.fixture
+def take(cli):
+    """Imports a text as an export of a table."""
+
+    def run(text, table, options="", code=0):
+        Path("export.csv").write_text(text, encoding="utf-8")
+        return cli(f"import {table} export.csv {options}", code=code)
 
     return run
 

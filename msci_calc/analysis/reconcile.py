@@ -29,6 +29,7 @@ class Reconciliation:
     worst_days: pl.DataFrame
     only_stored: list[date]
     only_published: list[date]
+    warnings: list[str]
 
     @property
     def matches(self) -> bool:
@@ -41,6 +42,7 @@ def reconcile(
     start: date | None,
     end: date | None,
     tolerance_bp: float,
+    warnings: list[str],
 ) -> Reconciliation:
     if not tolerance_bp >= 0:
         raise UsageError("--tolerance-bp must be a number, zero or more.")
@@ -83,4 +85,5 @@ def reconcile(
         worst_days=worst,
         only_stored=unmatched.filter(pl.col("published").is_null())["date"].to_list(),
         only_published=unmatched.filter(pl.col("stored").is_null())["date"].to_list(),
+        warnings=warnings,
     )

@@ -39,6 +39,7 @@ def reconcile(session: Session, name: str, file: Path, **options: Any) -> int:
     FILE is any export that `import levels` reads. Exits 1 if a day is beyond the tolerance.
     """
     found = session.project.reconcile(name, file, **options)
+    output.print_warnings(found.warnings)
     if session.json:
         output.print_json({"name": name, "matches": found.matches} | vars(found))
         return 0 if found.matches else 1

@@ -22,6 +22,10 @@ _HOLDINGS = (
     *_FILE,
     _INDEX,
     click.option("--date", "day", type=DATE, help="The holdings' date, if the file has none."),
+    click.option("--country", metavar="CODE", help="Every holding's, if the file has none."),
+    click.option(
+        "--currency", metavar="CODE", help="Every holding's, or 'local' for its country's own."
+    ),
 )
 _TABLES: dict[str, tuple[str, tuple[Decorator, ...]]] = {
     "levels": (
@@ -43,6 +47,7 @@ _TABLES: dict[str, tuple[str, tuple[Decorator, ...]]] = {
         (
             *_FILE,
             click.option("--base", metavar="CODE", help="Rates are units per 1 of this currency."),
+            click.option("--quoted-in", metavar="CODE", help="Rates are prices in this currency."),
             click.option("--pair", metavar="PAIR", help="What one column is, as 'EURUSD 1M'."),
             _COLUMN,
             click.option(
@@ -65,8 +70,8 @@ _TABLES: dict[str, tuple[str, tuple[Decorator, ...]]] = {
         "Closing prices: long, or a column per security.",
         (*_FILE, click.option("--security", help="For a file of one security."), _COLUMN),
     ),
-    "gdp": ("GDP by country, from the World Bank.", _FILE),
-    "ppp": ("Purchasing power parities, from the World Bank.", _FILE),
+    "gdp": ("GDP by country, from the World Bank, the IMF or the OECD.", _FILE),
+    "ppp": ("Purchasing power parities, from the World Bank, the IMF or the OECD.", _FILE),
     "holidays": (
         "Exchange holidays, from the exchange_calendars package.",
         (

@@ -19,6 +19,8 @@ from msci_calc.market.market import Market
 from msci_calc.tables.table import ROW
 
 HOME = ("home", "domestic", "home market")
+# The smallest economy is about a millionth of the largest. Below this share, a unit is wrong.
+LEAST_GDP_SHARE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -201,7 +203,14 @@ class Estimator:
     @cached_property
     def _gdp(self) -> dict[str, float]:
         self.market.required("gdp", "the weights of the countries within a segment")
-        return dict(self._latest(self._rows("gdp"), "country").select("country", "gdp").iter_rows())
+        latest = self._latest(self._rows("gdp"), "country")
+        tiny = latest.filter(pl.col("gdp") < LEAST_GDP_SHARE * pl.col("gdp").max())
+        if tiny.height:
+            self.warnings.append(
+                f"the GDP of {listing(tiny['country'])} is so small beside the others' that it "
+                f"seems to be in another unit. Check {self.market.table('gdp').location}."
+            )
+        return dict(latest.select("country", "gdp").iter_rows())
 
     @cached_property
     def _reports(self) -> dict[str, list[Row]]:

@@ -55,6 +55,12 @@ def major_currency(code: str) -> tuple[str, float]:
     return (_MINOR_UNITS[code], 100.0) if code in _MINOR_UNITS else (code, 1.0)
 
 
+def currency_code(text: str) -> str | None:
+    """The ISO 4217 code for itself or for a currency's English name, such as 'Japanese Yen'."""
+    code = text.strip().upper()
+    return code if re.fullmatch("[A-Z]{3}", code) else _currency_names().get(plain(text))
+
+
 def own_currency(country: str, day: date) -> str | None:
     """A country's legal tender on a day; the newer one while two overlap."""
     from babel.numbers import get_territory_currencies
@@ -81,3 +87,12 @@ def _cldr_names(language: str) -> dict[str, str]:
 
     territories = Locale(language).territories
     return {plain(name): code for code, name in territories.items() if code in all_countries()}
+
+
+@cache
+def _currency_names() -> dict[str, str]:
+    """Without the codes in X, which stand for such things as gold."""
+    from babel import Locale
+
+    names = Locale("en").currencies.items()
+    return {"pound sterling": "GBP"} | {plain(n): code for code, n in names if code[0] != "X"}

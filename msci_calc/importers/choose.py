@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from msci_calc.errors import DataError, UsageError, listing
+from msci_calc.importers.by_country import import_gdp, import_ppp
 from msci_calc.importers.found import Found, reshaped, with_lines
 from msci_calc.importers.fx import import_fx
 from msci_calc.importers.holdings import import_constituents, import_weights
 from msci_calc.importers.holidays import import_holidays
 from msci_calc.importers.levels import import_levels
 from msci_calc.importers.prices import import_prices
-from msci_calc.importers.series import import_rates
-from msci_calc.importers.world_bank import import_gdp, import_ppp
+from msci_calc.importers.rates import import_rates
 from msci_calc.readers.files import open_sheet, read_file, read_sheet
 from msci_calc.readers.headers import header_with
 from msci_calc.readers.options import ReadOptions

@@ -1,31 +1,29 @@
-"""An export with a row for each date: finding its header, its dates and its columns of values."""
+"""An export with a row for each date: its columns of values, their names and their dates."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 
 import polars as pl
 
 from msci_calc.errors import DataError, did_you_mean, listing
+from msci_calc.importers import layout
+from msci_calc.importers.found import reshaped, with_lines
 from msci_calc.readers.columns import Column, Part
 from msci_calc.readers.files import open_sheet
 from msci_calc.readers.headers import heading
 from msci_calc.readers.notes import data_rows
-from msci_calc.readers.numbers import NO_NUMBERS
 from msci_calc.readers.options import ReadOptions
-from msci_calc.readers.sheet import Layout, NoTableError, Row, Sheet
-from msci_calc.readers.spelling import spelling
+from msci_calc.readers.sheet import NoTableError, Row, Sheet
 from msci_calc.readers.typed import typed
 
-_DATES = (
-    *("date", "dates", "observationdate", "effectivedate", "tradedate", "asofdate", "timeperiod"),
-    *("datetime", "timestamp", "datum", "fecha"),
+_CLOSES = (
+    *("close", "adjclose", "adjustedclose", "closelast", "last", "pxlast", "price"),
+    *("schluss", "zuletzt"),
 )
-_CLOSES = ("close", "adjclose", "adjustedclose", "closelast", "last", "pxlast", "price", "schluss")
-_NOT_CLOSES = ("open", "high", "low", "eröffn", "hoch", "tief", "volume", "vol")
-_NUMERIC = r"^\s*[-+(\u2212$€£¥]*\s?[.,]?[0-9]"
+_NOT_CLOSES = ("open", "high", "low", "eröffn", "hoch", "tief", "volume", "vol", "pxvolume")
 
 
 @dataclass(frozen=True)
@@ -36,42 +34,71 @@ class DatedExport:
     @classmethod
     def open(cls, path: Path, options: ReadOptions, page: str | None) -> "DatedExport":
         try:
-            return cls(open_sheet(path, _locate, options, page), options)
+            return cls(open_sheet(path, layout.locate, options, page), options)
         except NoTableError as error:
             if not error.rows:
                 raise
             raise DataError(f"{path}: has no column of dates. Give it a header 'date'.") from None
 
     @cached_property
-    def date_position(self) -> int:
-        named = self.position(_DATES)
-        if named is not None:
-            return named
-        dated = (i for i, cells in enumerate(self.sheet.body) if _starts_with_date(cells))
-        if (position := next(dated, None)) is None:
+    def date_positions(self) -> list[int]:
+        """One column; or more, where series stand side by side and each has its own dates."""
+        first, positions = self.position(layout.DATE_HEADINGS), range(len(self._headings))
+        if first is None:
+            first = next((i for i in positions if layout.may_hold_dates(self.sheet.cells(i))), None)
+        if first is None:
             raise DataError(f"{self.sheet.source}: has no column of dates. Name one 'date'.")
-        return position
+        found = [first]
+        for i in positions[first + 2 :]:
+            own, cells = self._headings[i], self.sheet.cells(i)
+            is_repeat = own == self._headings[first] != "" and layout.may_hold_dates(cells)
+            is_like = not own or any(own.startswith(h) for h in ("dat", self._headings[first]))
+            if is_repeat or (is_like and layout.holds_dates(cells)):
+                found.append(i)
+        return found
+
+    def date_position(self, position: int) -> int:
+        """The column that has the dates of another."""
+        return max((i for i in self.date_positions if i < position), default=self.date_positions[0])
 
     @cached_property
     def value_positions(self) -> list[int]:
         """The columns that hold mostly numbers."""
-        positions = range(len(self.sheet.header))
-        return [i for i in positions if i != self.date_position and _numeric(self.sheet.cells(i))]
+        others = (i for i in range(len(self._headings)) if i not in self.date_positions)
+        return [
+            i
+            for i in others
+            if layout.holds_numbers(cells := self.sheet.cells(i)) and not layout.holds_dates(cells)
+        ]
 
     def name(self, position: int) -> str:
-        return self.sheet.header[position].strip() or f"column {position + 1}"
+        own, above = self.sheet.header[position].strip(), self.subject(position)
+        return f"{above} {own}" if above else own or f"column {position + 1}"
+
+    def subject(self, position: int) -> str | None:
+        """The title that tells a column from others with its header, as a ticker above 'Close'."""
+        own = self._headings[position]
+        alike = [i for i in self.value_positions if self._headings[i] == own != ""]
+        if position in alike and len(alike) > 1:
+            for row in reversed(self.sheet.titles):
+                cells = [self._above(row, i) for i in alike]
+                if all(cells) and len(set(cells)) == len(cells):
+                    return self._above(row, position)
+        return None
 
     def position(self, headings: Iterable[str]) -> int | None:
         """The column with the first of these headings that the file has."""
-        own = [heading(name) for name in self.sheet.header]
-        return next((own.index(name) for name in headings if name in own), None)
+        return next((self._headings.index(h) for h in headings if h in self._headings), None)
 
-    def title(self, labels: Sequence[str]) -> str | None:
-        """The value of a title row such as 'Currency : USD'."""
+    def title(self, labels: Sequence[str], position: int) -> str | None:
+        """What a title row such as 'Currency : USD' says, of all columns or of each."""
         for row in self.sheet.titles:
             cells = [part.strip() for cell in row for part in cell.split(":", 1) if part.strip()]
             if len(cells) > 1 and heading(cells[0]) in labels:
-                return cells[1]
+                above = [i for i in self.value_positions if i < len(row) and row[i].strip()]
+                if len(above) < 2:
+                    return cells[1]
+                return row[position].split(":")[-1].strip() if position in above else None
         return None
 
     def chosen(self, column: str | None, preferred: Sequence[str], but: Iterable[int] = ()) -> int:
@@ -79,17 +106,18 @@ class DatedExport:
         candidates = [i for i in self.value_positions if i not in set(but)]
         names = [self.name(i) for i in candidates]
         if column is not None:
-            found = [i for i in range(len(self.sheet.header)) if self._is_called(i, column)]
+            found = [i for i in range(len(self._headings)) if self._is_called(i, column)]
             exact = [i for i in found if self.name(i) == column]
             if len(exact or found) == 1:
                 return (exact or found)[0]
             what = "several columns" if found else "no column"
+            hint = "" if found else did_you_mean(column, names)
             raise DataError(
-                f"{self.sheet.source}: has {what} '{column}'.{did_you_mean(column, names)} "
+                f"{self.sheet.source}: has {what} '{column}'.{hint} "
                 f"Its columns of numbers are {listing(names, 20)}."
             )
         for headings in (preferred, _CLOSES if self.position(_NOT_CLOSES) is not None else ()):
-            found = [i for i in candidates if heading(self.name(i)) in map(heading, headings)]
+            found = [i for i in candidates if self._headings[i] in map(heading, headings)]
             if found and all(self.sheet.cells(i).equals(self.sheet.cells(found[0])) for i in found):
                 return found[0]
         if len(candidates) == 1:
@@ -102,54 +130,27 @@ class DatedExport:
         )
 
     def read(self, columns: Mapping[int, Column]) -> Part:
-        """These columns and the date. The file's other numbers may settle the decimal mark."""
-        wanted = {self.date_position: Column("date", "date"), **columns}
-        return typed(data_rows(self.sheet, wanted), wanted, self.options, self.value_positions)
+        """These columns and their dates. The file's other numbers may settle the decimal mark."""
+        parts = []
+        for dates, own in groupby(sorted(columns), self.date_position):
+            wanted = {dates: Column("date", "date")} | {i: columns[i] for i in own}
+            rows = data_rows(self.sheet, wanted)
+            parts.append(typed(rows, wanted, self.options, self.value_positions))
+        if not parts:
+            raise DataError(f"{self.sheet.source}: has no column of numbers. Check the file.")
+        return reshaped(parts[0], pl.concat(map(with_lines, parts), how="diagonal"))
+
+    @cached_property
+    def _headings(self) -> list[str]:
+        return [heading(name) for name in self.sheet.header]
+
+    def _above(self, row: Row, position: int) -> str:
+        """A title's cell above a column, or above its dates where each series has its own."""
+        places = [position, *[self.date_position(position)] * (len(self.date_positions) > 1)]
+        return next((row[i].strip() for i in places if i < len(row) and row[i].strip()), "")
 
     def _is_called(self, position: int, name: str) -> bool:
-        rows = [self.sheet.header, *self.sheet.titles]
-        return any(heading(row[position]) == heading(name) for row in rows if position < len(row))
-
-
-def _locate(rows: Sequence[Row]) -> Layout | None:
-    """A header that names the date; else the first row that starts with a date."""
-    filled = [[cell.strip() for cell in row if cell.strip()] for row in rows]
-    for number, cells in enumerate(filled):
-        is_title = len(cells) < 2 or (len(cells) == 2 and _is_written_date(cells[1]))
-        if not is_title and not set(map(heading, cells)).isdisjoint(_DATES):
-            return Layout(rows[number], number, number + 1)
-    for number, cells in enumerate(filled):
-        if cells and len(rows[number]) > 1 and spelling(cells[0]):
-            while number and len(filled[number - 1]) > 1 and filled[number - 1][0][0].isdigit():
-                number -= 1  # A row whose date is damaged is data too.
-            return Layout(_header_above(rows[:number], len(rows[number])), number, number)
-    return None
-
-
-def _header_above(titles: Sequence[Row], width: int) -> Row:
-    """The top of the rows of names that stand right above the data; no names if there are none."""
-    header = [""] * width
-    for row in reversed(titles):
-        if len(row) == width and row[-1].strip():
-            header = ["date", *row[1:]]
-        elif any(header):
-            break
-    return header
-
-
-def _is_written_date(text: str) -> bool:
-    return not re.fullmatch(r"[\d.]{1,7}", text) and spelling(text) is not None
-
-
-def _starts_with_date(cells: pl.Series) -> bool:
-    first = cells.drop_nulls().head(5)
-    return cells.dtype.is_temporal() or (cells.dtype == pl.String and any(map(spelling, first)))
-
-
-def _numeric(cells: pl.Series) -> bool:
-    if cells.dtype != pl.String:
-        return cells.dtype.is_numeric()
-    text = cells.drop_nulls()
-    text = text.filter(~text.str.strip_chars().str.to_lowercase().is_in(NO_NUMBERS))
-    text = text.filter(text.str.len_chars() < 40)  # Not a legal notice, beside or below the data.
-    return bool(2 * text.str.contains(_NUMERIC).sum() >= len(text) > 0)
+        names = [self.name(position), self.sheet.header[position]]
+        if position not in self.date_positions:
+            names += [self._above(row, position) for row in self.sheet.titles]
+        return heading(name) in map(heading, names)

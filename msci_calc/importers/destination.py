@@ -19,6 +19,7 @@ from msci_calc.store.lock import locked
 from msci_calc.tables.schemas import SCHEMAS, Schema
 from msci_calc.tables.source import table_files
 from msci_calc.tables.table import ROW, Table
+from msci_calc.validation.suspicious import unit_doubts
 
 IMPORTED, REPLACED = "imported.parquet", "_replaced"
 # The rows that share these columns are one whole, which is replaced as one.
@@ -94,6 +95,10 @@ def import_table(
             if update.is_needed and not dry_run:
                 update.write()
     own, rows = updates[-1], updates[-1].rows
+    found.warnings += unit_doubts(table, rows)
+    if table not in _SNAPSHOTS:
+        left = [c.name for c in rows if not c.count() and own.former[c.name].count()]
+        found.warnings += [f"the replaced rows keep their {name}." for name in left]
     filled = [column.name for column in rows if column.null_count() < rows.height]
     return Imported(
         table=table,

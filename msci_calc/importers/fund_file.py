@@ -2,123 +2,141 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 import polars as pl
 
 from msci_calc.errors import DataError, UsageError, listing, plural
-from msci_calc.geography.countries import country_code, plain
-from msci_calc.importers.found import LINE, Found, reshaped, with_lines
+from msci_calc.geography.countries import country_code, own_currency, plain
+from msci_calc.importers import fund_columns
+from msci_calc.importers.equities import equities
+from msci_calc.importers.found import Found, reshaped, with_lines
 from msci_calc.readers.columns import Column, Part
 from msci_calc.readers.files import open_sheet
 from msci_calc.readers.notes import data_rows
 from msci_calc.readers.options import ReadOptions
-from msci_calc.readers.sheet import Layout, NoTableError, Row, Sheet
+from msci_calc.readers.sheet import NoTableError, Sheet
 from msci_calc.readers.spelling import parse_date, spelling
 from msci_calc.readers.typed import typed
 from msci_calc.tables.codes import tidy_codes
 
-# The headings of each column, best first, without case, accents or anything in brackets.
-_HEADINGS = {
-    Column("security", "text"): "security|isin|ticker|issuer ticker|emittententicker|symbol|"
-    "ticker dellemittente|code",
-    Column("name", "text", optional=True): "name|security name|nom|nome|nombre|naam",
-    Column("exchange", "text", optional=True): "exchange|borse|bourse|borsa|bolsa|beurs",
-    Column("asset_class", "text", optional=True): "asset class|anlageklasse|classe dactif|"
-    "classe dactifs|clase de activo|beleggingscategorie|asset type|security type",
-    Column("value", "number"): "market value|marktwert|valeur de marche|valeur marchande|"
-    "valore di mercato|valor de mercado|marktwaarde|weight|gewichtung|ponderation",
-    Column("shares", "number"): "shares|quantity|shares held|nominale|nominal|anzahl|quantite",
-    Column("country", "text"): "location|country|standort|land|pays|lieu|area geografica|"
-    "ubicacion|localizacion|locatie",
-    Column("currency", "currency"): "market currency|local currency|trading currency|marktwahrung|"
-    "devise du marche|devise de marche|valuta di mercato|divisa del mercado|marktvaluta|currency",
-    Column("date", "date", optional=True): "date|as of date|as of|holdings date",
-}
-_EQUITY = (
-    "equity|equities|stocks?|(common|preferred|ordinary) (stocks?|shares?)|reits?|[ag]drs?|"
-    "depositary receipts?|aktien?|actions?|azion(i|ario)|acciones|renta variable|aandelen"
-)
 _AS_OF = re.compile(r".*?\b(?:as of|as at|per|au|al|a fecha de|stand|(?<!\w )date)\b\W*(.+)", re.I)
 
 
+@dataclass(frozen=True)
+class Given:
+    """What the user says of a file that does not."""
+
+    day: date | None
+    country: str | None
+    currency: str | None
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in ("country", "currency") if getattr(self, name)]
+
+    @property
+    def is_local(self) -> bool:
+        return (self.currency or "").lower() == "local"
+
+
 def read_holdings(
-    path: Path, options: ReadOptions, page: str | None, day: date | None, needs: Sequence[str]
+    path: Path, options: ReadOptions, page: str | None, given: Given, needs: Sequence[str]
 ) -> tuple[Part, Found]:
-    """The equities, with a date, an ISO country and the columns that the caller `needs`."""
-    try:
-        sheet = open_sheet(path, _locate, options, page)
-    except NoTableError:
-        raise DataError(
-            f"{path}: is not a list of holdings. It needs a header with columns such as Ticker, "
-            "Market Value, Quantity, Location and Market Currency."
-        ) from None
-    wanted = _positions(sheet.header)
+    """The equities, with a date, an ISO country, a currency and what else the caller `needs`."""
+    sheet = _open(path, options, page)
+    wanted, found = _columns(sheet, given), Found()
     own = {column.name: i for i, column in wanted.items()}
-    if lacking := [name for name in (*needs, "country", "currency") if name not in own]:
-        like = [f"'{h.split('|')[0]}'" for column, h in _HEADINGS.items() if column.name in lacking]
-        raise DataError(f"{path}: has no column like {listing(like)}. Add or rename it.")
-    found = Found(
-        understood=[
-            ", ".join(f"{n} from '{sheet.header[own[n]]}'" for n in (*needs, "country", "currency"))
-            + "."
-        ]
-    )
-    part = typed(
-        _equities(data_rows(sheet, wanted), own.get("asset_class"), found), wanted, options
-    )
+    found.understood.append(_sources(sheet, own, given, needs))
+    held = equities(data_rows(sheet, wanted), own, found)
+    part = typed(_without_less_than(held, own.get("weight")), wanted, options)
     rows = with_lines(part).with_columns(
         tidy_codes(part, c) for c in wanted.values() if c.dtype == pl.String
     )
     if "date" not in own or rows["date"].null_count() == rows.height:
-        rows = rows.with_columns(date=pl.lit(_date(sheet, day, options)))
-    elif day and (rows["date"] != day).any():
-        raise DataError(f"{path}: its own dates are not all --date {day}. Leave the option out.")
-    if "value" in own and (worthless := rows.filter(pl.col("country").is_null(), value=0)).height:
-        found.understood.append(
-            f"Left out: {plural(worthless.height, 'row')} of no value or country."
-        )
-        rows = rows.join(worthless, on=LINE, how="anti", maintain_order="left")
+        rows = rows.with_columns(date=pl.lit(_date(sheet, given.day, options)))
+    elif given.day and (rows["date"] != given.day).any():
+        raise DataError(f"{path}: its own dates are not all {given.day}. Leave --date out.")
+    if given.country:
+        rows = rows.with_columns(country=pl.lit(given.country))
+    rows = _without_worthless(rows, found)
     rows = _with_country_codes(reshaped(part, rows), rows)
-    if plain(sheet.header[own["currency"]]) == "currency":
+    if given.currency:
+        currency = _local_currencies(rows) if given.is_local else pl.lit(given.currency)
+        rows = rows.with_columns(currency=currency)
+    if "currency" not in own or _is_vague(sheet.header[own["currency"]]):
         _check_not_the_funds_currency(path, rows)
     found.understood.append(f"{rows.height:,} equities on {listing(rows['date'].unique().sort())}.")
     return reshaped(part, rows), found
 
 
-def _positions(header: Row) -> dict[int, Column]:
-    names = [plain(re.sub(r"\(.*?\)", "", name)) for name in header]
-    found = {}
-    for column, headings in _HEADINGS.items():
-        if places := [names.index(name) for name in headings.split("|") if name in names]:
-            found[places[0]] = column
-    return found
+def _open(path: Path, options: ReadOptions, page: str | None) -> Sheet:
+    try:
+        sheet = open_sheet(path, fund_columns.locate, options, page)
+    except NoTableError:
+        raise DataError(
+            f"{path}: is not a list of holdings. It needs a header with columns such as Ticker, "
+            "Market Value, Quantity, Location and Market Currency."
+        ) from None
+    is_after_title = False
+    for number, row in enumerate(sheet.body.iter_rows()):
+        cells = [cell for cell in row if cell is not None and str(cell).strip()]
+        if is_after_title and len(cells) > 2 and fund_columns.locate([list(map(str, cells))]):
+            raise DataError(f"{sheet.place(number)}: a second table starts here. Keep only one.")
+        is_after_title = len(cells) <= 2 if cells else is_after_title
+    return sheet
 
 
-def _locate(rows: Sequence[Row]) -> Layout | None:
-    for number, row in enumerate(rows):
-        names = {column.name for column in _positions(row).values()}
-        if len(names) >= 3 and names & {"value", "shares"}:
-            return Layout(row, number, number + 1)
-    return None
+def _columns(sheet: Sheet, given: Given) -> dict[int, Column]:
+    wanted = fund_columns.positions(sheet.header)
+    for i, column in list(wanted.items()):
+        if column.name == "currency" and given.is_local and _is_vague(sheet.header[i]):
+            del wanted[i]
+        elif column.name in given.columns:
+            raise UsageError(
+                f"{sheet.source} gives each holding's {column.name}. Leave --{column.name} out."
+            )
+    return wanted
 
 
-def _equities(sheet: Sheet, position: int | None, found: Found) -> Sheet:
-    if position is None:
+def _is_vague(header: str) -> bool:
+    """A column that is only called 'Currency' may have the fund's own."""
+    return plain(header) in ("currency", "wahrung", "devise")
+
+
+def _sources(sheet: Sheet, own: dict[str, int], given: Given, needs: Sequence[str]) -> str:
+    """Which column gives what. Weights can stand in for values."""
+    names = [name for name in (*needs, "country", "currency") if name not in given.columns]
+    if "value" not in own and "weight" in own:
+        names = ["weight" if name == "value" else name for name in names]
+    if lacking := [name for name in names if name not in own]:
+        like = [h.split("|")[0] for c, h in fund_columns.HEADINGS.items() if c.name in lacking]
+        flags = {"country": "--country CODE", "currency": "--currency local, or CODE"}
+        options = "".join(f", or give {flags[name]}" for name in lacking if name in flags)
+        raise DataError(
+            f"{sheet.source}: has no column like {listing(map(repr, like))}. "
+            f"Add or rename it{options}."
+        )
+    return ", ".join(f"{name} from '{sheet.header[own[name]]}'" for name in names) + "."
+
+
+def _without_worthless(rows: pl.DataFrame, found: Found) -> pl.DataFrame:
+    size = next((pl.col(name) for name in ("value", "weight") if name in rows.columns), pl.lit(1))
+    kept = rows.filter(pl.col("country").is_not_null() | size.ne_missing(0))
+    if count := rows.height - kept.height:
+        found.understood.append(f"Left out: {plural(count, 'row')} of no value or country.")
+    return kept
+
+
+def _without_less_than(sheet: Sheet, weights: int | None) -> Sheet:
+    """A weight of '<0.01%' is one that others round to zero."""
+    if weights is None or sheet.cells(weights).dtype != pl.String:
         return sheet
-    classes = sheet.cells(position).cast(pl.String).fill_null("")
-    equity = [name for name in classes.unique() if re.fullmatch(_EQUITY, plain(name))]
-    if (unclassed := classes.str.strip_chars() == "").any():
-        place = sheet.place(unclassed.arg_true()[0])
-        raise DataError(f"{place}: '{sheet.header[position]}' is empty. Fill it in.")
-    others = classes.filter(~classes.is_in(equity)).rename("class").value_counts().sort("class")
-    if not equity:
-        raise DataError(f"{sheet.source}: holds no 'Equity', only {listing(others['class'])}.")
-    if others.height:
-        counts = (f"{count} {name}" for name, count in others.rows())
-        found.understood.append(f"Left out, as not equities: {listing(counts, 20)}.")
-    return sheet.only(classes.is_in(equity))
+    return replace(
+        sheet, body=sheet.body.with_columns(pl.nth(weights).str.replace(r"^\s*<.*", "0"))
+    )
 
 
 def _date(sheet: Sheet, given: date | None, options: ReadOptions) -> date:
@@ -150,9 +168,16 @@ def _with_country_codes(part: Part, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(country=names.replace_strict(codes, return_dtype=pl.String))
 
 
+def _local_currencies(rows: pl.DataFrame) -> pl.Series:
+    local = {key: own_currency(*key) for key in rows.select("country", "date").unique().rows()}
+    codes = [local[key] for key in rows.select("country", "date").rows()]
+    return pl.Series(codes, dtype=pl.String)
+
+
 def _check_not_the_funds_currency(path: Path, rows: pl.DataFrame) -> None:
     if rows["currency"].n_unique() == 1 and {"US", "JP"} <= set(rows["country"]):
         raise DataError(
             f"{path}: every holding is in {rows['currency'][0]}, which looks like the fund's own "
-            "currency. Add a column 'Market Currency' with the one that each is quoted in."
+            "currency. Add a column 'Market Currency' with the one that each is quoted in, or "
+            "give --currency local for each country's own."
         )

@@ -20,6 +20,8 @@ USD = "USD"
 POINT_SIZES = {"JPY": 0.01} | dict.fromkeys(
     ("USD", "EUR", "GBP", "CHF", "CAD", "AUD", "NZD", "SEK", "NOK", "DKK", "SGD", "HKD"), 0.0001
 )
+# Between those currencies, an outright that is further from spot is more likely to be points.
+USUAL_PREMIUM = 0.02
 
 
 def import_fx(
@@ -27,14 +29,19 @@ def import_fx(
     options: ReadOptions,
     *,
     base: str | None = None,
+    quoted_in: str | None = None,
     pair: str | None = None,
     column: str | None = None,
     forwards: str | None = None,
     point_sizes: Sequence[str] = (),
     sheet: str | None = None,
 ) -> Found:
+    if base and quoted_in:
+        raise UsageError("Give --base or --quoted-in, but not both.")
     found, sizes = Found(), POINT_SIZES | _sizes(point_sizes)
-    part, quotes = read_quotes(DatedExport.open(path, options, sheet), found, base, pair, column)
+    export = DatedExport.open(path, options, sheet)
+    base, quoted_in = base and base.upper(), quoted_in and quoted_in.upper()
+    part, quotes = read_quotes(export, found, base, quoted_in, pair, column)
     spots = {(quote.base, quote.currency): quote for quote in quotes if quote.tenor == "spot"}
     quotes = [
         _outright(part, quote, spots.get((quote.base, quote.currency)), forwards, sizes)
@@ -80,7 +87,10 @@ def _outright(
                 f"{part.source}, {part.unit} {row[LINE]}, column '{quote.label}': {problem}."
             )
 
+    is_near = (rows["value"] / rows["spot"] - 1).abs() <= USUAL_PREMIUM
     if is_points:
+        if not quote.is_points and is_near.fill_null(False).all():
+            refuse(is_near, "these look like outrights. Leave --forwards points out")
         if quote.currency not in sizes:
             raise UsageError(
                 f"the size of a {quote.currency} point is not known. Give it, as --point-size "
@@ -96,6 +106,8 @@ def _outright(
         inverted, far = map(pl.Series, implausible_forwards(*values))
         refuse(inverted, "the forward looks inverted against its spot. Quote both one way")
         refuse(far | (rows["value"] <= 0), f"the forward is too far from a spot rate. {advice}")
+        if not (is_points or forwards) and {quote.base, quote.currency} <= POINT_SIZES.keys():
+            refuse(~is_near, "this may be points. Give --forwards points or --forwards outrights")
     return replace(quote, rows=rows.drop("spot"))
 
 
@@ -105,7 +117,7 @@ def _per_usd(
     """Each currency per USD: from a pair with USD, else crossed through one."""
     legs = {}
     for quote in (quote for quote in quotes if USD in (quote.base, quote.currency)):
-        currency = quote.currency if quote.base == USD else str(quote.base)
+        currency = quote.currency if quote.base == USD else quote.base
         legs[currency] = quote
         value = pl.col("value") if quote.base == USD else 1 / pl.col("value")
         yield currency, quote, quote.rows.with_columns(value=value)
@@ -119,7 +131,7 @@ def _per_usd(
         if len(via) == 2:
             found.understood.append(f"Left out: '{quote.label}', as both have a USD rate.")
             continue
-        leg = legs[str(via[0])]
+        leg = legs[via[0]]
         rates = leg.rows.select("date", leg="value").unique("date", maintain_order=True)
         rows = quote.rows.join(rates, on="date", maintain_order="left")
         if lost := quote.rows.height - rows.height:
@@ -129,5 +141,5 @@ def _per_usd(
             )
         per_via = pl.col("value") if quote.base == via[0] else 1 / pl.col("value")
         value = per_via * pl.col("leg") if leg.base == USD else per_via / pl.col("leg")
-        currency = quote.currency if quote.base == via[0] else str(quote.base)
+        currency = quote.currency if quote.base == via[0] else quote.base
         yield currency, quote, rows.with_columns(value=value)

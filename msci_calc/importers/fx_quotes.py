@@ -1,6 +1,6 @@
-"""The quotes of an FX export, each with the direction and the tenor that its header gives."""
+"""The quotes of an FX export, wide or long, each with its direction and tenor."""
 
-import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -8,15 +8,19 @@ import polars as pl
 from msci_calc.errors import DataError, UsageError, listing
 from msci_calc.importers.dated import DatedExport
 from msci_calc.importers.found import LINE, Found, with_lines
+from msci_calc.importers.fx_labels import Label, parse_label
 from msci_calc.readers.columns import Column, Part
 
-_TENORS = {
-    "forward_tn": "T ?N|TOM ?NEXT",
-    "forward_1w": "1 ?W(?:EEK)?|SW",
-    "forward_1m": "1 ?M(?:ONTH)?",
+# The columns of a long file that say what a row is, in the order in which a header would.
+_KEYS = {
+    "base": ("base", "basecurrency", "baseccy", "currencydenom", "from", "fromcurrency"),
+    "pair": (
+        *("pair", "currencypair", "quotecurrency", "quoteccy", "currency", "ccy", "symbol"),
+        *("ticker", "quote", "to", "tocurrency"),
+    ),
+    "units": ("amount", "units", "unit", "nominal", "quantity"),
+    "tenor": ("tenor",),
 }
-_POINTS = r"\b(?:POINTS|PTS|PIPS)\b"
-_NOISE = r"\b(?:X|SPOT|FWD|FORWARDS?|OUTRIGHTS?|CURNCY|BGN|RATE|VALUE|MID|CLOSE|LAST|PRICE|FX)\b"
 # A currency that is pegged shows the base of a file that does not name it.
 _PEGS = {
     "DKK": ("EUR", 7.40, 7.50),
@@ -32,80 +36,128 @@ class Quote:
     """Units of `currency` for 1 of `base`. `rows` has the date, the value and its line."""
 
     label: str
-    base: str | None
+    base: str
     currency: str
     tenor: str
     is_points: bool
     rows: pl.DataFrame
 
 
+@dataclass(frozen=True)
+class _Written:
+    header: str
+    label: Label
+    rows: pl.DataFrame
+
+
 def read_quotes(
-    export: DatedExport, found: Found, base: str | None, pair: str | None, column: str | None
+    export: DatedExport,
+    found: Found,
+    base: str | None,
+    quoted_in: str | None,
+    pair: str | None,
+    column: str | None,
 ) -> tuple[Part, list[Quote]]:
-    """Every quote of the file, each with its base."""
-    named = export.position(("currency", "pair", "currencypair", "ccy", "symbol", "ticker"))
-    if pair:
-        labels = {export.chosen(column, ()): pair}
-    else:
-        chosen = [export.chosen(column, ())] if column else export.value_positions
-        labels = {i: export.name(i) for i in chosen}
-    tenor = export.position(("tenor",))
-    texts = {i: Column(f"t{i}", "text") for i in (named, tenor) if i is not None and not pair}
-    labels = {i: label for i, label in labels.items() if i not in texts}
-    part = export.read(texts | {i: Column(f"c{i}", "number") for i in labels})
-    rows, keys = with_lines(part), [text.name for text in texts.values()]
-    quotes, unread = [], []
-    for key, own in rows.group_by(keys, maintain_order=True) if keys else [((), rows)]:
-        for i, label in labels.items():
-            whole = " ".join([*(str(word) for word in key), label])
+    part, written = _written(export, found, pair, column)
+    written = list(_mids(written, found))
+    bare = [own for own in written if own.label.base is None]
+    if not bare and (base or quoted_in):
+        flag = "--base" if base else "--quoted-in"
+        found.warnings.append(f"{flag} is not used, as the file says what each rate is against.")
+    if bare and quoted_in:
+        found.understood.append(f"Rates are prices in {quoted_in}.")
+    elif bare:
+        is_own_table = None not in (export.position(["currency"]), export.position(["spot"]))
+        base = _base(bare, found, base, is_own_table, export.sheet.source)
+    quotes = []
+    for own in written:
+        label, rows = own.label, own.rows
+        if label.base is None and quoted_in:
+            rows = rows.with_columns(pl.col("value") / (label.units or 1))
+            direction = label.currency, quoted_in
+        else:
+            direction = label.base or str(base), label.currency
+        if direction[0] != direction[1]:
+            quotes.append(Quote(own.header, *direction, label.tenor, label.is_points, rows))
+    return part, quotes
+
+
+def _written(
+    export: DatedExport, found: Found, pair: str | None, column: str | None
+) -> tuple[Part, list[_Written]]:
+    keys = {} if pair else _keys(export)
+    chosen = [i for i in export.value_positions if i not in keys]
+    if pair or column or export.position(["obsvalue"]) is not None:
+        chosen = [export.chosen(column, ["obs_value"])]
+    part = export.read(keys | {i: Column(f"c{i}", "number") for i in chosen})
+    rows, names = with_lines(part), [key.name for key in keys.values()]
+    written, unread = [], []
+    for words, own in rows.group_by(names, maintain_order=True) if names else [((), rows)]:
+        for i in chosen:
+            header = pair or " ".join([*(str(word) for word in words), export.name(i)])
             values = own.select("date", LINE, value=f"c{i}").drop_nulls("value")
-            if quote := _parsed(whole, values):
-                quotes += [quote] * bool(values.height)
+            if label := parse_label(header):
+                written += [_Written(header, label, values)] * bool(values.height)
             else:
-                unread.append(whole)
-    if not quotes:
+                unread.append(header)
+    if not written:
         raise UsageError(
-            f"{export.sheet.source}: no column is a currency or a pair, as {listing(unread)} "
-            "are not. Say what it holds with --pair, such as EURUSD or 'USDJPY 1M'."
+            f"{export.sheet.source}: no currency or pair is named in {listing(map(repr, unread))}. "
+            "Say what it holds with --pair, such as EURUSD or 'USDJPY 1M'."
         )
     if unread:
         found.warnings.append(f"left out, as no spot, TN, 1W or 1M quote: {listing(unread, 20)}.")
-    is_own_table = (
-        export.position(("currency",)) is not None and export.position(("spot",)) is not None
-    )
-    return part, _with_base(quotes, found, base and base.upper(), is_own_table, export.sheet.source)
+    return part, written
 
 
-def _parsed(label: str, rows: pl.DataFrame) -> Quote | None:
-    """From 'JPY', 'EUR/USD', 'USDJPY=X', 'EURUSD1M Curncy', 'JPY per USD 1M points' and so on."""
-    from babel.numbers import is_currency
-
-    text = re.sub(r"[\W_]+", " ", label.upper()).strip()
-    text = re.sub(r"^([A-Z]{3}) PER ([A-Z]{3})\b", r"\2\1", text)
-    first, second, rest = text[:3], text[3:].lstrip()[:3], text[3:].lstrip()[3:]
-    if not is_currency(first):
-        return None
-    base, currency, rest = (first, second, rest) if is_currency(second) else (None, first, text[3:])
-    tenors = [tenor for tenor, form in _TENORS.items() if re.search(rf"\b(?:{form})\b", rest)]
-    is_points = bool(re.search(_POINTS, rest))
-    known = "|".join([*(rf"\b(?:{form})\b" for form in _TENORS.values()), _POINTS, _NOISE])
-    is_forward = is_points or bool(re.search("FWD|FORWARD", rest))
-    if re.sub(known, "", rest).strip() or len(tenors) > 1 or (is_forward and not tenors):
-        return None
-    return Quote(label, base, currency, tenors[0] if tenors else "spot", is_points, rows)
+def _keys(export: DatedExport) -> dict[int, Column]:
+    """A 'Quote' may be the rate and a 'Unit' a word, so the cells must fit the key."""
+    keys = {}
+    for name, headings in _KEYS.items():
+        i = export.position(headings)
+        if i is not None and (
+            name == "tenor" or (i in export.value_positions) == (name == "units")
+        ):
+            keys[i] = Column(name, "text")
+    return keys
 
 
-def _with_base(
-    quotes: list[Quote], found: Found, base: str | None, is_own_table: bool, source: str
-) -> list[Quote]:
-    bare = [quote for quote in quotes if quote.base is None]
-    if not bare:
-        return quotes
+def _mids(written: list[_Written], found: Found) -> Iterator[_Written]:
+    """A bid and its ask become their mid, unless the file has one."""
+    by_label = {own.label: own for own in written}
+    for own in written:
+        mid = replace(own.label, side=None)
+        bid, ask = (by_label.get(replace(mid, side=side)) for side in ("BID", "ASK"))
+        if own.label == mid:
+            yield own
+        elif mid in by_label:
+            found.understood.append(f"Left out: '{own.header}', as the file has its mid.")
+        elif bid is None or ask is None:
+            found.warnings.append(f"'{own.header}' has no other side, and is taken as the mid.")
+            yield own
+        elif own.label.side == "BID":
+            both = own.rows.join(ask.rows, on=["date", LINE], maintain_order="left")
+            if both.height < max(own.rows.height, ask.rows.height):
+                found.warnings.append(f"days with only one side of '{own.header}' are left out.")
+            found.understood.append(f"The mid of '{own.header}' and '{ask.header}' is taken.")
+            value = (pl.col("value") + pl.col("value_right")) / 2
+            yield _Written(own.header, mid, both.select("date", LINE, value))
+
+
+def _base(
+    bare: list[_Written], found: Found, base: str | None, is_own_table: bool, source: str
+) -> str:
+    """The currency that the rates with only one in their header are per unit of."""
+    if priced := [own for own in bare if (own.label.units or 1) > 1]:
+        raise UsageError(
+            f"{source}: '{priced[0].header}' is the price of {priced[0].label.units} "
+            f"{priced[0].label.currency}. Say in which currency with --quoted-in, and not --base."
+        )
     shown = {}
-    for quote in (quote for quote in bare if quote.tenor == "spot"):
-        anchor, low, high = _PEGS.get(quote.currency, (quote.currency, 1, 1))
-        if quote.rows["value"].is_between(low, high).sum() > 0.9 * quote.rows.height:
-            shown[anchor] = quote.currency
+    for own in (own for own in bare if own.label.tenor == "spot"):
+        anchor, low, high = _PEGS.get(own.label.currency, (own.label.currency, 1, 1))
+        if own.rows["value"].is_between(low, high).sum() > 0.9 * own.rows.height:
+            shown[anchor] = own.label.currency
     evident = next(iter(shown)) if len(shown) == 1 else None
     if base and evident and base != evident:
         raise DataError(
@@ -115,9 +167,9 @@ def _with_base(
     base = base or evident or ("USD" if is_own_table else None)
     if base is None:
         raise UsageError(
-            f"{source} does not say what its rates are quoted against. Give --base, as --base EUR "
-            "for units per 1 EUR, or name the columns like EURUSD."
+            f"{source} does not say what its rates are quoted against. Give --base EUR for units "
+            "per 1 EUR, or --quoted-in EUR for prices in EUR; or name the columns like EURUSD."
         )
     why = f", as the {shown[evident]} rates show" if evident else ""
     found.understood.append(f"Rates are units per 1 {base}{why}.")
-    return [replace(q, base=q.base or base) for q in quotes if q.base or q.currency != base]
+    return base

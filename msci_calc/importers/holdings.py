@@ -4,13 +4,16 @@ from datetime import date
 from math import fsum
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from msci_calc.errors import DataError, UsageError, listing
 from msci_calc.importers.found import LINE, Found, reshaped, with_lines
-from msci_calc.importers.fund_file import read_holdings
+from msci_calc.importers.fund_file import Given, read_holdings
 from msci_calc.readers.columns import Part
 from msci_calc.readers.options import ReadOptions
+
+MOST_IN_OTHER_ASSETS = 0.1
 
 
 def import_weights(
@@ -19,12 +22,15 @@ def import_weights(
     *,
     index: str | None = None,
     day: date | None = None,
+    country: str | None = None,
+    currency: str | None = None,
     sheet: str | None = None,
 ) -> Found:
-    """Weights come from market values, as a fund rounds its smallest weights to zero."""
-    part, found = read_holdings(path, options, sheet, day, ["value"])
+    part, found = read_holdings(path, options, sheet, Given(day, country, currency), ["value"])
     rows = with_lines(part)
-    _refuse(part, ~(rows["value"].is_finite() & (rows["value"] >= 0)).fill_null(False), "value")
+    rows = rows.with_columns(value=_sizes(rows, found)).drop("weight", strict=False)
+    is_sound = (rows["value"].is_finite() & (rows["value"] >= 0)).fill_null(False)
+    _refuse(part, ~is_sound, "value", "is missing or negative. Correct or remove the row")
     groups = rows.group_by("date", "country", "currency", maintain_order=True)
     sums = groups.agg("value", pl.col(LINE).first())
     totals = {when: fsum(own["value"]) or 1 for (when,), own in rows.group_by("date")}
@@ -40,13 +46,19 @@ def import_constituents(
     *,
     index: str | None = None,
     day: date | None = None,
+    country: str | None = None,
+    currency: str | None = None,
     sheet: str | None = None,
     known: pl.DataFrame,
 ) -> Found:
     """`known` is the securities table, whose names the holdings must fit in with."""
-    part, found = read_holdings(path, options, sheet, day, ["security", "shares"])
+    given = Given(day, country, currency)
+    part, found = read_holdings(path, options, sheet, given, ["security", "shares"])
     rows = with_lines(part)
-    _refuse(part, rows["security"].is_null(), "ticker")
+    if "name" in rows.columns and (unlisted := rows.filter(pl.col("security").is_null())).height:
+        found.warnings.append(f"these have no ticker, and go by name: {listing(unlisted['name'])}.")
+        rows = rows.with_columns(pl.col("security").fill_null(pl.col("name")))
+    _refuse(part, rows["security"].is_null(), "ticker", "is missing. Fill it in")
     rows = _told_apart(part, rows, known, found)
     held = rows.select("date", "security", "shares", LINE, index=_index(path, index))
     found.parts.append(reshaped(part, held))
@@ -55,6 +67,36 @@ def import_constituents(
         found.securities = reshaped(part, new.select("security", "country", "currency", LINE))
         found.understood.append(f"{new['security'].n_unique():,} are new to the securities table.")
     return found
+
+
+def _sizes(rows: pl.DataFrame, found: Found) -> pl.Series:
+    """Market values if they agree with the weights, which a fund rounds; or else the weights."""
+    if "weight" not in rows.columns or rows["weight"].null_count() == rows.height:
+        return rows["value" if "value" in rows.columns else "weight"]
+    for day, total in rows.group_by("date", maintain_order=True).agg(pl.sum("weight")).rows():
+        if min(abs(total - 1), abs(total / 100 - 1)) > MOST_IN_OTHER_ASSETS:
+            found.warnings.append(
+                f"the equities' weights sum to {total:.4g} on {day}, not to about 1 or 100, and "
+                "are scaled to a whole. Check that the file has every holding."
+            )
+    if "value" not in rows.columns:
+        return rows["weight"]
+    if all(_agree(own) for _, own in rows.group_by("date")):
+        return rows["value"]
+    found.warnings.append(
+        "the market values do not agree with the weights, as when they are in local currencies, "
+        "so the weights are used."
+    )
+    return rows["weight"]
+
+
+def _agree(rows: pl.DataFrame) -> bool:
+    """Whether one fund size turns every value into its weight, up to rounding and 1%."""
+    rows = rows.filter(pl.col("value") > 0, pl.col("weight").is_finite())
+    value, weight = rows["value"].to_numpy(), rows["weight"].to_numpy()
+    places = next((n for n in range(12) if np.allclose(weight, weight.round(n), 1e-12, 0)), 12)
+    low, high = (weight - 10.0**-places) / value, (weight + 10.0**-places) / value
+    return not len(value) or bool(low.max() <= 1.01 * high.min())
 
 
 def _told_apart(part: Part, rows: pl.DataFrame, known: pl.DataFrame, found: Found) -> pl.DataFrame:
@@ -85,7 +127,6 @@ def _index(path: Path, index: str | None) -> pl.Expr:
     return pl.lit(index)
 
 
-def _refuse(part: Part, bad: pl.Series, what: str, problem: str | None = None) -> None:
+def _refuse(part: Part, bad: pl.Series, what: str, problem: str) -> None:
     if bad.any():
-        problem = problem or "is missing or negative. Correct or remove the row"
         raise DataError(f"{part.place(bad.arg_true()[0])}: this holding's {what} {problem}.")

@@ -1,20 +1,33 @@
-"""Index levels. A download's title rows may give the variant and the currency."""
+"""Index levels. A download's title rows or columns may give the variant and the currency."""
 
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from msci_calc.errors import DataError
+from msci_calc.geography.countries import currency_code
 from msci_calc.importers.dated import DatedExport
 from msci_calc.importers.found import Found
-from msci_calc.importers.series import Key, read_series
+from msci_calc.importers.series import Key, read_series, value_position
 from msci_calc.readers.options import ReadOptions
 from msci_calc.tables.schemas import SCHEMAS
 from msci_calc.tables.table import Table
 
 _INDEX = ("index", "indexname")
+_INDEX_CODE = ("indexcode", "msciindexcode", "symbol", "ticker")
+_VARIANT = ("variant", "indexvariant", "indexvarianttype", "returntype")
+_CURRENCY = ("currency", "ccy", "isocurrencysymbol", "currencycode")
+_TITLES = {"variant": ("indexlevel", *_VARIANT), "currency": ("währung", "devise", *_CURRENCY)}
 _VARIANTS = {"gross": "gross|grtr", "net": "net|netr", "price": "price|strd"}
+_DATASTREAM = {"U$": "USD", "E": "EUR"}
+# What a column's header may say of its series. "Price" is also a word for any close.
+_IN_HEADER = {
+    "variant": r"(?i)\b(?:net|netr|gross|grtr)\b",
+    "currency": r"\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD)\b",
+}
 
 
 def import_levels(
@@ -28,47 +41,80 @@ def import_levels(
     sheet: str | None = None,
 ) -> Found:
     export = DatedExport.open(path, options, sheet)
-    titled_variant = _variant(export.title(("indexlevel", "variant", "indexvariant", "returntype")))
-    titled_currency = export.title(("currency", "währung", "devise"))
-    keys = [
-        Key("index", _index_headings(export), index),
-        Key("variant", ("variant",), _agreed(path, "variant", titled_variant, variant)),
-        Key("currency", ("currency", "ccy"), _agreed(path, "currency", titled_currency, currency)),
-    ]
-    return read_series(export, "levels", keys, column, ("value", index or "level"))
+    name, facts = _name(export, index), _facts(variant, currency)
+    position = value_position(export, [name, *facts], column, ("level", "value", index or "level"))
+    facts = [_with_title(export, position, key) for key in facts]
+    found = read_series(export, "levels", [name, *facts], position)
+    found.warnings += _header_doubts(export, position, facts)
+    return found
 
 
 def published_levels(
-    path: Path, options: ReadOptions, name: str, column: str | None, sheet: str | None
-) -> pl.DataFrame:
-    """The dates and levels of an export, to compare the index `name` with."""
-    export = DatedExport.open(path, options, sheet)
-    keys = [
-        Key("index", _index_headings(export), name),
-        Key("variant", (), "gross"),  # These two only complete the table's key.
-        Key("currency", (), "USD"),
-    ]
-    found = read_series(export, "levels", keys, column, ("value", name))
-    levels = Table(SCHEMAS["levels"], str(path), found.parts).rows().frame
+    export: DatedExport, name: str, variant: str, currency: str, column: str | None
+) -> tuple[pl.DataFrame, list[str]]:
+    """The dates and levels to compare an index with, and any signs that they are another's."""
+    own, facts = _name(export, name), _facts(variant, currency)
+    position = value_position(export, [own, *facts], column, ("level", "value", name))
+    keys = [own, *(replace(key, may_differ=True) for key in facts)]
+    found = read_series(export, "levels", keys, position)
+    levels = Table(SCHEMAS["levels"], export.sheet.source, found.parts).rows().frame
     if levels.is_empty():
-        raise DataError(f"{path}: has no levels. Check the file, and --column.")
-    return levels.select("date", "level")
+        raise DataError(f"{export.sheet.source}: has no levels. Check the file, and --column.")
+    doubts = [
+        f"the file's {key.name} is {titled}, but that of {name} is {key.given}."
+        for key in facts
+        if (titled := _titled(export, position, key)) and titled != key.given
+    ]
+    doubts += found.warnings
+    return levels.select("date", "level"), [*doubts, *_header_doubts(export, position, facts)]
 
 
-def _index_headings(export: DatedExport) -> tuple[str, ...]:
+def _name(export: DatedExport, given: str | None) -> Key:
     """A column 'Index' that holds numbers is the level, and not the index's name."""
-    return () if export.position(_INDEX) in export.value_positions else _INDEX
+    is_level = export.position(_INDEX) in export.value_positions
+    return Key("index", _INDEX_CODE if is_level else (*_INDEX, *_INDEX_CODE), given)
 
 
-def _variant(title: str | None) -> str | None:
-    found = [v for v, words in _VARIANTS.items() if re.search(rf"\b({words})\b", title or "", re.I)]
-    return found[0] if len(found) == 1 else None
+def _facts(variant: str | None, currency: str | None) -> list[Key]:
+    return [
+        Key("variant", _VARIANT, variant, _variant, may_differ=False),
+        Key("currency", _CURRENCY, currency, _currency, may_differ=False),
+    ]
 
 
-def _agreed(path: Path, key: str, titled: str | None, given: str | None) -> str | None:
-    if titled and given and titled.lower() != given.lower():
+def _variant(text: str) -> str:
+    found = [v for v, words in _VARIANTS.items() if re.search(rf"\b({words})\b", text, re.I)]
+    return found[0] if len(found) == 1 else text
+
+
+def _currency(text: str) -> str:
+    return _DATASTREAM.get(text.strip()) or currency_code(text) or text
+
+
+def _titled(export: DatedExport, position: int, key: Key) -> str | None:
+    title = export.title(_TITLES[key.name], position)
+    said = key.meaning(title) if title and key.meaning else None
+    return None if key.name == "variant" and said not in _VARIANTS else said
+
+
+def _with_title(export: DatedExport, position: int, key: Key) -> Key:
+    titled = _titled(export, position, key)
+    says = f"{export.sheet.source}: its title rows say that the {key.name} is {titled}"
+    if titled and key.name == "currency" and not currency_code(titled):
         raise DataError(
-            f"{path}: its title rows say that the {key} is {titled}, but --{key} is {given}. "
-            "Download the series that you mean, or leave the option out."
+            f"{says}. Download the series in one currency, or write its ISO code there."
         )
-    return given or titled
+    if titled and key.given and titled.lower() != key.given.lower():
+        raise DataError(
+            f"{says}, but --{key.name} is {key.given}. Download the series that you mean, or "
+            "leave the option out."
+        )
+    return replace(key, given=key.given or titled)
+
+
+def _header_doubts(export: DatedExport, position: int, facts: list[Key]) -> Iterator[str]:
+    header = export.name(position)
+    for key in (key for key in facts if key.given):
+        said = {_variant(word).lower() for word in re.findall(_IN_HEADER[key.name], header)}
+        if said and str(key.given).lower() not in said:
+            yield f"the column is called '{header}', but its {key.name} is taken as {key.given}."

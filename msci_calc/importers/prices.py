@@ -7,12 +7,13 @@ import polars as pl
 from msci_calc.errors import UsageError, listing, plural
 from msci_calc.importers.dated import DatedExport
 from msci_calc.importers.found import Found, reshaped, with_lines
-from msci_calc.importers.series import Key, read_series
+from msci_calc.importers.series import Key, read_series, value_position
 from msci_calc.readers.columns import Column
 from msci_calc.readers.options import ReadOptions
 from msci_calc.tables.schemas import SCHEMAS
 
 _SECURITY = ("security", "ticker", "symbol", "isin")
+_CLOSES = ("close", "price", "pxlast")
 
 
 def import_prices(
@@ -25,13 +26,17 @@ def import_prices(
 ) -> Found:
     export = DatedExport.open(path, options, sheet)
     is_long = export.position(_SECURITY) is not None
-    if not (is_long or security or column or export.position(("close", "price")) is not None):
-        return _by_column(export)
+    if not (is_long or column) and (closes := _closes_by_subject(export)):
+        if security is None:
+            return _by_column(export, closes)
+        column = next((export.name(i) for i, name in closes.items() if name == security), None)
+    if not (is_long or security or column or export.position(_CLOSES) is not None):
+        return _every_column(export)
     optional = [own for own in SCHEMAS["prices"].columns if own.optional]
     extras = {i: own for own in optional if (i := export.position([own.name])) is not None}
-    found = read_series(
-        export, "prices", [Key("security", _SECURITY, security)], column, (), extras
-    )
+    keys = [Key("security", _SECURITY, security)]
+    position = value_position(export, keys, column, ["price"], list(extras))
+    found = read_series(export, "prices", keys, position, extras)
     if (i := export.position(("dividends", "splits", "stocksplits"))) is not None:
         found.warnings.append(
             f"'{export.name(i)}' was not read, as a vendor's closes may already allow for it. "
@@ -40,23 +45,35 @@ def import_prices(
     return found
 
 
-def _by_column(export: DatedExport) -> Found:
-    """Such files write zero before a listing and after it ends. Any other zero is refused."""
-    positions = export.value_positions
-    if not positions or not all(export.sheet.header[i].strip() for i in positions):
+def _closes_by_subject(export: DatedExport) -> dict[int, str]:
+    """The columns of closes, where a second header row gives each one's security."""
+    first = export.position(_CLOSES)
+    header = None if first is None else export.sheet.header[first]
+    closes = (i for i in export.value_positions if export.sheet.header[i] == header)
+    return {i: name for i in closes if (name := export.subject(i))}
+
+
+def _every_column(export: DatedExport) -> Found:
+    positions, header = export.value_positions, export.sheet.header
+    if not positions or not all(header[i].strip() for i in positions):
         raise UsageError(f"{export.sheet.source} does not name its securities. Give --security.")
-    part = export.read({i: Column(f"c{i}", "number") for i in positions})
-    rows, found = with_lines(part).sort("date", maintain_order=True), Found()
-    found.understood.append(f"A column for each security: {listing(map(export.name, positions))}.")
-    others = set(range(len(export.sheet.header))) - {*positions, export.date_position}
-    if unread := [export.name(i) for i in sorted(others) if export.sheet.header[i].strip()]:
+    found = _by_column(export, {i: export.name(i) for i in positions})
+    others = set(range(len(header))) - {*positions, *export.date_positions}
+    if unread := [export.name(i) for i in sorted(others) if header[i].strip()]:
         found.warnings.append(
             f"these columns hold no numbers, and were left out: {listing(unread)}."
         )
+    return found
+
+
+def _by_column(export: DatedExport, securities: dict[int, str]) -> Found:
+    """Such files write zero before a listing and after it ends. Any other zero is refused."""
+    part = export.read({i: Column(f"c{i}", "number") for i in securities})
+    rows, found = with_lines(part).sort("date", maintain_order=True), Found()
+    found.understood.append(f"A column for each security: {listing(map(export.name, securities))}.")
     priced = pl.col("price") != 0
     listed = priced.cum_max() & priced.cum_max(reverse=True)
-    for i in positions:
-        name = export.name(i)
+    for i, name in securities.items():
         own = rows.select("date", "_line", price=f"c{i}", security=pl.lit(name)).drop_nulls("price")
         if (zeros := own.filter(~listed)["date"]).len():
             found.warnings.append(

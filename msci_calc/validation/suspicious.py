@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import polars as pl
 
 from msci_calc.arrays import Bools, Days, Floats
 from msci_calc.calendar import days_between
@@ -35,6 +36,30 @@ def odd_levels(dates: Days, values: Floats) -> Iterator[str]:
 def odd_rates(dates: Days, values: Floats) -> Iterator[str]:
     yield from _spikes(dates, values, np.diff(values), RATE_JUMP_PCT, RATE_JUMP_PCT / 2)
     yield from _frozen(dates, values, FROZEN_RATES)
+    yield from _not_percent(dates, values)
+
+
+def odd_spots(currency: str, dates: Days, values: Floats) -> Iterator[str]:
+    if inverted := list(_inverted(currency, dates, values)):
+        yield from inverted
+        return
+    yield from _spikes(dates, values, np.diff(np.log(values)), SPOT_JUMP, SPOT_SPIKE)
+    if currency not in (*PEGGED, "USD"):
+        yield from _frozen(dates, values, FROZEN_VALUES)
+
+
+def unit_doubts(table: str, rows: pl.DataFrame) -> Iterator[str]:
+    """The series, among a table's sorted rows, that seem to be in another unit than it has."""
+    if table not in ("fx", "rates"):
+        return
+    key, column = ("currency", "spot") if table == "fx" else ("name", "rate_pct")
+    for (name,), own in rows.drop_nulls(column).group_by(key, maintain_order=True):
+        series = own["date"].to_numpy(), own[column].to_numpy()
+        doubts = _inverted(name, *series) if table == "fx" else _not_percent(*series)
+        yield from (f"as imported, {name} {doubt}" for doubt in doubts)
+
+
+def _not_percent(dates: Days, values: Floats) -> Iterator[str]:
     if len(values) and 0 < np.abs(values).max() < 0.1:
         yield (
             f"is never beyond {np.abs(values).max():g}, which looks like a fraction. "
@@ -45,17 +70,13 @@ def odd_rates(dates: Days, values: Floats) -> Iterator[str]:
         yield f"is {values[i]:g} on {dates[i]}, which looks like basis points. Write percent."
 
 
-def odd_spots(currency: str, dates: Days, values: Floats) -> Iterator[str]:
+def _inverted(currency: str, dates: Days, values: Floats) -> Iterator[str]:
     flipped = looks_inverted(values[1:], values[:-1], INVERTED_SPOT_FROM)
     low = _AT_LEAST_PER_USD.get(currency, _ANY_OTHER_AT_LEAST)
     outside = (values < low) | (values > _AT_MOST_PER_USD.get(currency, np.inf))
     if flipped.any() or outside.any():
         i = flipped.argmax() + 1 if flipped.any() else outside.argmax()
         yield f"is {values[i]:g} on {dates[i]}, which looks inverted. Give units per 1 USD."
-        return
-    yield from _spikes(dates, values, np.diff(np.log(values)), SPOT_JUMP, SPOT_SPIKE)
-    if currency not in (*PEGGED, "USD"):
-        yield from _frozen(dates, values, FROZEN_VALUES)
 
 
 def _spikes(dates: Days, values: Floats, moves: Floats, jump: float, spike: float) -> Iterator[str]:

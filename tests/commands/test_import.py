@@ -7,7 +7,7 @@ import openpyxl
 import polars as pl
 import pytest
 
-from tests.builders import close_to, day
+from tests.builders import close_to, day, stored
 
 FRED = "observation_date,SOFR\n2024-01-12,5.31\n2024-01-15,.\n2024-01-16,5.32\n"
 FUND = """Acme World Fund
@@ -22,19 +22,6 @@ USD,USD CASH,Cash,500.00,0.00,500.00,United States,USD,USD
 
 "Holdings are subject to change, as of 2025."
 """
-
-
-@pytest.fixture
-def take(cli):
-    def run(text, table, options="", code=0):
-        Path("export.csv").write_text(text, encoding="utf-8")
-        return cli(f"import {table} export.csv {options}", code=code)
-
-    return run
-
-
-def stored(table, *columns):
-    return pl.read_parquet(f"data/{table}/imported.parquet").select(columns).rows()
 
 
 def msci_download(path, variant, rows):

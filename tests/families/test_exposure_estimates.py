@@ -208,3 +208,9 @@ def test_a_later_row_under_another_name_of_the_target_changes_no_earlier_day():
 
 def test_any_territory_that_is_not_developed_is_emerging():
     assert exposure({"Jersey": 1}) == 1
+
+
+def test_a_gdp_in_another_unit_is_warned_of():
+    gdp = table("date,country,gdp\n2023-07-01,JP,4200000000000\n2023-07-01,TW,760.5")
+    warnings = estimate(report({"Asia": 1}), gdp=gdp).warnings
+    assert any("the GDP of TW is so small" in warning for warning in warnings)
