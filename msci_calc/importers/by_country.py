@@ -9,7 +9,7 @@ import polars as pl
 
 from msci_calc.errors import DataError, listing, plural
 from msci_calc.geography.countries import country_code, own_currency
-from msci_calc.importers.found import LINE, Found, reshaped, with_lines
+from msci_calc.importers.found import LINE, Found, reshaped, with_lines, with_rows
 from msci_calc.importers.indicators import is_header_of, one_indicator, scales
 from msci_calc.readers.columns import Column, Part
 from msci_calc.readers.files import open_sheet
@@ -66,8 +66,9 @@ def _by_country(
     wanted = _columns(sheet.header, name)
     if wanted is None:
         raise DataError(f"{path}: has no column 'Country Code'. Add or rename it.")
-    sheet = one_indicator(data_rows(sheet, wanted), name)
-    part, found = typed(sheet, wanted, options), Found()
+    found = Found()
+    sheet = one_indicator(data_rows(with_rows(sheet), wanted), name, found)
+    part = typed(sheet, wanted, options)
     rows = with_lines(part).with_columns(scale=scales(sheet))
     if "year" not in rows.columns:
         facts = [c for c in ("code", "actual_to", "scale", LINE) if c in rows.columns]

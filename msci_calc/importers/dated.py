@@ -10,7 +10,7 @@ import polars as pl
 
 from msci_calc.errors import DataError, did_you_mean, listing
 from msci_calc.importers import layout
-from msci_calc.importers.found import reshaped, with_lines
+from msci_calc.importers.found import reshaped, with_lines, with_rows
 from msci_calc.readers.columns import Column, Part
 from msci_calc.readers.files import open_sheet
 from msci_calc.readers.headers import heading
@@ -34,7 +34,7 @@ class DatedExport:
     @classmethod
     def open(cls, path: Path, options: ReadOptions, page: str | None) -> "DatedExport":
         try:
-            return cls(open_sheet(path, layout.locate, options, page), options)
+            return cls(with_rows(open_sheet(path, layout.locate, options, page)), options)
         except NoTableError as error:
             if not error.rows:
                 raise

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
+from msci_calc.errors import DataError
 from msci_calc.readers.columns import Part
+from msci_calc.readers.sheet import Sheet
 
 
 @dataclass
@@ -21,6 +23,13 @@ class Found:
 
 
 LINE = "_line"
+
+
+def with_rows(sheet: Sheet) -> Sheet:
+    """The sheet, unless it is only a header."""
+    if sheet.body.is_empty():
+        raise DataError(f"{sheet.source}: has no rows below its header. Export it again.")
+    return sheet
 
 
 def with_lines(part: Part) -> pl.DataFrame:

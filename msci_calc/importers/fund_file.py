@@ -12,7 +12,7 @@ from msci_calc.errors import DataError, UsageError, listing, plural
 from msci_calc.geography.countries import country_code, own_currency, plain
 from msci_calc.importers import fund_columns
 from msci_calc.importers.equities import equities
-from msci_calc.importers.found import Found, reshaped, with_lines
+from msci_calc.importers.found import Found, reshaped, with_lines, with_rows
 from msci_calc.readers.columns import Column, Part
 from msci_calc.readers.files import open_sheet
 from msci_calc.readers.notes import data_rows
@@ -74,7 +74,7 @@ def read_holdings(
 
 def _open(path: Path, options: ReadOptions, page: str | None) -> Sheet:
     try:
-        sheet = open_sheet(path, fund_columns.locate, options, page)
+        sheet = with_rows(open_sheet(path, fund_columns.locate, options, page))
     except NoTableError:
         raise DataError(
             f"{path}: is not a list of holdings. It needs a header with columns such as Ticker, "

@@ -1,6 +1,7 @@
 """What the header of an FX column says: its direction, its tenor and how it is quoted."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 _TENORS = {
@@ -64,9 +65,10 @@ def parse_label(header: str) -> Label | None:
     """From 'JPY', 'EUR/USD', 'USDJPY=X', 'EURUSD1M Curncy', 'JPY per USD 1M points' and so on."""
     from babel.numbers import is_currency
 
-    if named := _series_code(header.upper()):
+    header = unicodedata.normalize("NFKC", header).upper()
+    if named := _series_code(header):
         return named
-    text, units = re.sub(r"[\W_]+", " ", header.upper()).strip(), None
+    text, units = re.sub(r"[\W_]+", " ", header).strip(), None
     text = re.sub(r"^([A-Z]{3}) PER ([A-Z]{3})\b", r"\2\1", text)
     text = re.sub(r"^FX([A-Z]{6})\b", r"\1", text)  # The Bank of Canada's.
     if found := re.match(_UNITS, text):
@@ -83,9 +85,9 @@ def parse_label(header: str) -> Label | None:
         return None
     if base and units:
         return None
-    if base is None and re.search("CURNCY|=", header.upper()):
+    if base is None and re.search("CURNCY|=", header):
         # Bloomberg's 'EUR Curncy' and LSEG's 'EUR=' follow the market. Yahoo's 'EUR=X' does not.
-        is_in_usd = currency in _QUOTED_IN_USD and "=X" not in header.upper()
+        is_in_usd = currency in _QUOTED_IN_USD and "=X" not in header
         base, currency = (currency, "USD") if is_in_usd else ("USD", currency)
     tenor = tenors[0] if tenors else "spot"
     return Label(base, currency, tenor, is_points, side and side[0].replace("OFFER", "ASK"), units)

@@ -94,7 +94,9 @@ def _written(
     written, unread = [], []
     for words, own in rows.group_by(names, maintain_order=True) if names else [((), rows)]:
         for i in chosen:
-            header = pair or " ".join([*(str(word) for word in words), export.name(i)])
+            header = pair or " ".join(
+                [*("(empty)" if word is None else str(word) for word in words), export.name(i)]
+            )
             values = own.select("date", LINE, value=f"c{i}").drop_nulls("value")
             if label := parse_label(header):
                 written += [_Written(header, label, values)] * bool(values.height)

@@ -92,7 +92,9 @@ def _sizes(rows: pl.DataFrame, found: Found) -> pl.Series:
 
 def _agree(rows: pl.DataFrame) -> bool:
     """Whether one fund size turns every value into its weight, up to rounding and 1%."""
-    rows = rows.filter(pl.col("value") > 0, pl.col("weight").is_finite())
+    rows = rows.filter(
+        pl.col("value") > 0, pl.all_horizontal(pl.col("value", "weight").is_finite())
+    )
     value, weight = rows["value"].to_numpy(), rows["weight"].to_numpy()
     places = next((n for n in range(12) if np.allclose(weight, weight.round(n), 1e-12, 0)), 12)
     low, high = (weight - 10.0**-places) / value, (weight + 10.0**-places) / value

@@ -5,6 +5,7 @@ import re
 import polars as pl
 
 from msci_calc.errors import DataError, listing
+from msci_calc.importers.found import Found
 from msci_calc.readers.headers import heading
 from msci_calc.readers.sheet import Sheet
 
@@ -41,17 +42,21 @@ def is_header_of(table: str, header: str) -> bool:
     return bool(re.search(rf"\[({_CODES[table]})\]$", header.strip()))
 
 
-def one_indicator(sheet: Sheet, table: str) -> Sheet:
+def one_indicator(sheet: Sheet, table: str, found: Found) -> Sheet:
     headings = [heading(text) for text in sheet.header]
     for names, forms in _FILTERS:
         for position in [headings.index(name) for name in names if name in headings][:1]:
-            cells = sheet.cells(position).cast(pl.String).str.strip_chars()
-            is_wanted = cells.str.contains(f"(?i)^({forms[table]})$").fill_null(False)
+            cells = sheet.cells(position).cast(pl.String).fill_null("").str.normalize("NFKC")
+            cells = cells.str.replace_all(r"\s+", " ").str.strip_chars()
+            is_wanted = cells.str.contains(f"(?i)^({forms[table]})$")
+            others = listing(map(repr, cells.filter(~is_wanted).unique().sort()))
             if not is_wanted.any():
                 raise DataError(
-                    f"{sheet.source}: holds {listing(cells.drop_nulls().unique().sort())}, not "
-                    f"{_WANTED[table]}. Download that indicator."
+                    f"{sheet.source}: holds {others}, not {_WANTED[table]}. "
+                    "Download that indicator."
                 )
+            if not is_wanted.all():
+                found.understood.append(f"Left out: the rows of {others}.")
             sheet = sheet.only(is_wanted)
     return sheet
 

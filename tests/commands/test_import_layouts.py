@@ -160,11 +160,11 @@ def test_a_second_table_of_holdings_is_refused(take):
 
 
 def test_the_imfs_subject_and_scale_count_and_its_estimates_do_not(take):
-    take(IMF, "gdp")
+    assert "the rows of 'NGDP', 'PPPEX'" in take(IMF.replace(" d", "\xa0d"), "gdp").out
     assert stored("gdp", "date", "country", "gdp") == [(day("2023-07-01"), "TW", 760.5e9)]
     take(IMF, "ppp")
     assert stored("ppp", "currency", "ppp") == [("TWD", 14.1)]
-    assert "holds NGDP, " in take(IMF.replace("NGDPD", "NGDP"), "gdp", code=1).err
+    assert "holds 'NGDP', " in take(IMF.replace("NGDPD", "NGDP"), "gdp", code=1).err
 
 
 def test_a_country_by_its_long_name_and_the_oecds_layout(take):
