@@ -1,7 +1,8 @@
 """An export with a row for each date: its columns of values, their names and their dates."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
@@ -16,6 +17,7 @@ from msci_calc.readers.files import open_sheet
 from msci_calc.readers.headers import heading
 from msci_calc.readers.notes import data_rows
 from msci_calc.readers.options import ReadOptions
+from msci_calc.readers.parquet import PANDAS_INDEX
 from msci_calc.readers.sheet import NoTableError, Row, Sheet
 from msci_calc.readers.typed import typed
 
@@ -23,7 +25,10 @@ _CLOSES = (
     *("close", "adjclose", "adjustedclose", "closelast", "last", "pxlast", "price"),
     *("schluss", "zuletzt"),
 )
-_NOT_CLOSES = ("open", "high", "low", "eröffn", "hoch", "tief", "volume", "vol", "pxvolume")
+_NOT_CLOSES = (
+    *("open", "high", "low", "volume", "vol", "pxopen", "pxvolume"),
+    *("eröffn", "eröffnung", "hoch", "tief"),
+)
 
 
 @dataclass(frozen=True)
@@ -48,14 +53,7 @@ class DatedExport:
             first = next((i for i in positions if layout.may_hold_dates(self.sheet.cells(i))), None)
         if first is None:
             raise DataError(f"{self.sheet.source}: has no column of dates. Name one 'date'.")
-        found = [first]
-        for i in positions[first + 2 :]:
-            own, cells = self._headings[i], self.sheet.cells(i)
-            is_repeat = own == self._headings[first] != "" and layout.may_hold_dates(cells)
-            is_like = not own or any(own.startswith(h) for h in ("dat", self._headings[first]))
-            if is_repeat or (is_like and layout.holds_dates(cells)):
-                found.append(i)
-        return found
+        return [first, *(i for i in positions[first + 2 : -1] if self._starts_series(i, first))]
 
     def date_position(self, position: int) -> int:
         """The column that has the dates of another."""
@@ -68,8 +66,14 @@ class DatedExport:
         return [
             i
             for i in others
+            if self.sheet.header[i] != PANDAS_INDEX
             if layout.holds_numbers(cells := self.sheet.cells(i)) and not layout.holds_dates(cells)
         ]
+
+    @property
+    def has_bars(self) -> bool:
+        """Whether a close stands beside an open, a high, a low or a volume."""
+        return None not in (self.position(_CLOSES), self.position(_NOT_CLOSES))
 
     def name(self, position: int) -> str:
         own, above = self.sheet.header[position].strip(), self.subject(position)
@@ -116,7 +120,7 @@ class DatedExport:
                 f"{self.sheet.source}: has {what} '{column}'.{hint} "
                 f"Its columns of numbers are {listing(names, 20)}."
             )
-        for headings in (preferred, _CLOSES if self.position(_NOT_CLOSES) is not None else ()):
+        for headings in (preferred, _CLOSES if self.has_bars else ()):
             found = [i for i in candidates if self._headings[i] in map(heading, headings)]
             if found and all(self.sheet.cells(i).equals(self.sheet.cells(found[0])) for i in found):
                 return found[0]
@@ -138,11 +142,29 @@ class DatedExport:
             parts.append(typed(rows, wanted, self.options, self.value_positions))
         if not parts:
             raise DataError(f"{self.sheet.source}: has no column of numbers. Check the file.")
-        return reshaped(parts[0], pl.concat(map(with_lines, parts), how="diagonal"))
+        whole = reshaped(parts[0], pl.concat(map(with_lines, parts), how="diagonal"))
+        return replace(whole, warnings=tuple(w for i in columns for w in self._passed_dates(i)))
 
     @cached_property
     def _headings(self) -> list[str]:
         return [heading(name) for name in self.sheet.header]
+
+    def _starts_series(self, i: int, first: int) -> bool:
+        """Whether a later column of dates is a series' own, and not some date of settlement."""
+        before, own, after = self._headings[i - 1 : i + 2]
+        main = self._headings[first]
+        if main and re.fullmatch(rf"{main}\d*", own):  # pandas writes 'Date.1'.
+            return layout.may_hold_dates(self.sheet.cells(i))
+        is_set_apart = not before and not self.sheet.cells(i - 1).count()
+        is_named_so = not own or (after != "" and after in own)
+        return (is_set_apart or is_named_so) and layout.holds_dates(self.sheet.cells(i))
+
+    def _passed_dates(self, position: int) -> Iterator[str]:
+        """A warning for other dates that follow one series and may be those of the next."""
+        dates = self.date_position(position)
+        for i in range(dates + 2, position):
+            if i - 1 in self.value_positions and layout.holds_dates(self.sheet.cells(i)):
+                yield f"'{self.name(i)}' is not used: all dates are those of '{self.name(dates)}'."
 
     def _above(self, row: Row, position: int) -> str:
         """A title's cell above a column, or above its dates where each series has its own."""

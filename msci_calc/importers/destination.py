@@ -108,7 +108,7 @@ def import_table(
         replaced=own.replaced,
         written=own.target if own.is_needed and not dry_run else None,
         understood=found.understood,
-        warnings=found.warnings,
+        warnings=found.all_warnings(),
         preview=(rows if rows.height <= 6 else rows.head(3).vstack(rows.tail(3))).select(filled),
     )
 

@@ -21,6 +21,10 @@ class Found:
     warnings: list[str] = field(default_factory=list)
     securities: Part | None = None
 
+    def all_warnings(self) -> list[str]:
+        """With those of reading the file, each once."""
+        return list(dict.fromkeys([*(w for p in self.parts for w in p.warnings), *self.warnings]))
+
 
 LINE = "_line"
 

@@ -7,10 +7,11 @@ from msci_calc.geography.countries import plain
 from msci_calc.readers.columns import Column
 from msci_calc.readers.sheet import Layout, Row
 
+_TICKER = "ticker|issuer ticker|emittententicker|symbol|ticker dellemittente|code"
 # Best first; without case, accents, a leading "constituent" or anything in brackets.
 HEADINGS = {
-    Column("security", "text"): "security|isin|isin code|code isin|ticker|issuer ticker|"
-    "emittententicker|symbol|ticker dellemittente|code",
+    Column("security", "text"): f"security|isin|isin code|code isin|{_TICKER}",
+    Column("ticker", "text", optional=True): _TICKER,
     Column("name", "text", optional=True): "name|security name|holding name|holdings|nom|nome|"
     "nombre|naam",
     Column("exchange", "text", optional=True): "exchange|borse|bourse|borsa|bolsa|beurs",
@@ -36,10 +37,10 @@ HEADINGS = {
 def positions(header: Row) -> dict[int, Column]:
     """Where each column stands. A market value in local currencies is none."""
     names = [_name(text) for text in header]
-    found = {}
+    found: dict[int, Column] = {}
     for column, headings in HEADINGS.items():
         if places := [names.index(name) for name in headings.split("|") if name in names]:
-            found[places[0]] = column
+            found.setdefault(places[0], column)
     return found
 
 

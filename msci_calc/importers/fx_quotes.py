@@ -85,12 +85,14 @@ def read_quotes(
 def _written(
     export: DatedExport, found: Found, pair: str | None, column: str | None
 ) -> tuple[Part, list[_Written]]:
-    keys = {} if pair else _keys(export)
+    keys = _keys(export)
     chosen = [i for i in export.value_positions if i not in keys]
     if pair or column or export.position(["obsvalue"]) is not None:
         chosen = [export.chosen(column, ["obs_value"])]
     part = export.read(keys | {i: Column(f"c{i}", "number") for i in chosen})
     rows, names = with_lines(part), [key.name for key in keys.values()]
+    if pair and names and rows.select(names).n_unique() > 1:
+        raise UsageError(f"{part.source} has rows of several kinds, so leave --pair out.")
     written, unread = [], []
     for words, own in rows.group_by(names, maintain_order=True) if names else [((), rows)]:
         for i in chosen:
@@ -116,10 +118,14 @@ def _keys(export: DatedExport) -> dict[int, Column]:
     """A 'Quote' may be the rate and a 'Unit' a word, so the cells must fit the key."""
     keys = {}
     for name, headings in _KEYS.items():
-        i = export.position(headings)
-        if i is not None and (
-            name == "tenor" or (i in export.value_positions) == (name == "units")
-        ):
+        if (i := export.position(headings)) is None:
+            continue
+        if name == "units":
+            cells = export.sheet.cells(i).drop_nulls().cast(pl.String).str.strip_chars()
+            fits = 2 * cells.str.contains(r"^10*(\.0)?$").sum() > len(cells)
+        else:
+            fits = name == "tenor" or i not in export.value_positions
+        if fits:
             keys[i] = Column(name, "text")
     return keys
 
@@ -155,12 +161,15 @@ def _base(
             f"{source}: '{priced[0].header}' is the price of {priced[0].label.units} "
             f"{priced[0].label.currency}. Say in which currency with --quoted-in, and not --base."
         )
-    shown = {}
-    for own in (own for own in bare if own.label.tenor == "spot"):
+    spots, shown = [own for own in bare if own.label.tenor == "spot"], {}
+    priced_in_base = {own.label.currency for own in spots if (own.rows["value"] != 1).any()}
+    # Near parity, the krone per USD is as it is per EUR.
+    for own in spots if "USD" in priced_in_base or not is_own_table else ():
         anchor, low, high = _PEGS.get(own.label.currency, (own.label.currency, 1, 1))
         if own.rows["value"].is_between(low, high).sum() > 0.9 * own.rows.height:
             shown[anchor] = own.label.currency
-    evident = next(iter(shown)) if len(shown) == 1 else None
+    possible = shown.keys() - priced_in_base
+    evident = possible.pop() if len(possible) == 1 else None
     if base and evident and base != evident:
         raise DataError(
             f"{source}: its {shown[evident]} rates are per {evident}, but --base is {base}. "

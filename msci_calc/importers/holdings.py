@@ -55,6 +55,8 @@ def import_constituents(
     given = Given(day, country, currency)
     part, found = read_holdings(path, options, sheet, given, ["security", "shares"])
     rows = with_lines(part)
+    if "ticker" in rows.columns:
+        rows = rows.with_columns(pl.col("security").fill_null(pl.col("ticker")))
     if "name" in rows.columns and (unlisted := rows.filter(pl.col("security").is_null())).height:
         found.warnings.append(f"these have no ticker, and go by name: {listing(unlisted['name'])}.")
         rows = rows.with_columns(pl.col("security").fill_null(pl.col("name")))
@@ -93,9 +95,9 @@ def _sizes(rows: pl.DataFrame, found: Found) -> pl.Series:
 def _agree(rows: pl.DataFrame) -> bool:
     """Whether one fund size turns every value into its weight, up to rounding and 1%."""
     rows = rows.filter(
-        pl.col("value") > 0, pl.all_horizontal(pl.col("value", "weight").is_finite())
+        pl.col("value") >= 0, pl.all_horizontal(pl.col("value", "weight").is_finite())
     )
-    value, weight = rows["value"].to_numpy(), rows["weight"].to_numpy()
+    value, weight = rows["value"].clip(1e-100).to_numpy(), rows["weight"].to_numpy()
     places = next((n for n in range(12) if np.allclose(weight, weight.round(n), 1e-12, 0)), 12)
     low, high = (weight - 10.0**-places) / value, (weight + 10.0**-places) / value
     return not len(value) or bool(low.max() <= 1.01 * high.min())

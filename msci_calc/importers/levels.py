@@ -42,7 +42,7 @@ def import_levels(
 ) -> Found:
     export = DatedExport.open(path, options, sheet)
     name, facts = _name(export, index), _facts(variant, currency)
-    position = value_position(export, [name, *facts], column, ("level", "value", index or "level"))
+    position = value_position(export, [name, *facts], column, _preferred(export, index))
     facts = [_with_title(export, position, key) for key in facts]
     found = read_series(export, "levels", [name, *facts], position)
     found.warnings += _header_doubts(export, position, facts)
@@ -54,7 +54,7 @@ def published_levels(
 ) -> tuple[pl.DataFrame, list[str]]:
     """The dates and levels to compare an index with, and any signs that they are another's."""
     own, facts = _name(export, name), _facts(variant, currency)
-    position = value_position(export, [own, *facts], column, ("level", "value", name))
+    position = value_position(export, [own, *facts], column, _preferred(export, name))
     keys = [own, *(replace(key, may_differ=True) for key in facts)]
     found = read_series(export, "levels", keys, position)
     levels = Table(SCHEMAS["levels"], export.sheet.source, found.parts).rows().frame
@@ -65,14 +65,20 @@ def published_levels(
         for key in facts
         if (titled := _titled(export, position, key)) and titled != key.given
     ]
-    doubts += found.warnings
+    doubts += found.all_warnings()
     return levels.select("date", "level"), [*doubts, *_header_doubts(export, position, facts)]
 
 
 def _name(export: DatedExport, given: str | None) -> Key:
-    """A column 'Index' that holds numbers is the level, and not the index's name."""
-    is_level = export.position(_INDEX) in export.value_positions
+    """A column 'Index' that holds numbers is the level, unless another is."""
+    has_level = export.position(("level", "value", "close")) is not None
+    is_level = not has_level and export.position(_INDEX) in export.value_positions
     return Key("index", _INDEX_CODE if is_level else (*_INDEX, *_INDEX_CODE), given)
+
+
+def _preferred(export: DatedExport, index: str | None) -> list[str]:
+    """Beside a close, a 'Value' is what was traded."""
+    return ["level", index or "level", *["value"] * (not export.has_bars)]
 
 
 def _facts(variant: str | None, currency: str | None) -> list[Key]:

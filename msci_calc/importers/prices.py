@@ -10,6 +10,7 @@ from msci_calc.importers.found import Found, reshaped, with_lines
 from msci_calc.importers.series import Key, read_series, value_position
 from msci_calc.readers.columns import Column
 from msci_calc.readers.options import ReadOptions
+from msci_calc.readers.parquet import PANDAS_INDEX
 from msci_calc.tables.schemas import SCHEMAS
 
 _SECURITY = ("security", "ticker", "symbol", "isin")
@@ -30,7 +31,8 @@ def import_prices(
         if security is None:
             return _by_column(export, closes)
         column = next((export.name(i) for i, name in closes.items() if name == security), None)
-    if not (is_long or security or column or export.position(_CLOSES) is not None):
+    is_single = export.has_bars or export.position(_CLOSES) is not None
+    if not (is_long or is_single or security or column):
         return _every_column(export)
     optional = [own for own in SCHEMAS["prices"].columns if own.optional]
     extras = {i: own for own in optional if (i := export.position([own.name])) is not None}
@@ -59,7 +61,9 @@ def _every_column(export: DatedExport) -> Found:
         raise UsageError(f"{export.sheet.source} does not name its securities. Give --security.")
     found = _by_column(export, {i: export.name(i) for i in positions})
     others = set(range(len(header))) - {*positions, *export.date_positions}
-    if unread := [export.name(i) for i in sorted(others) if header[i].strip()]:
+    if unread := [
+        export.name(i) for i in sorted(others) if header[i].strip() not in ("", PANDAS_INDEX)
+    ]:
         found.warnings.append(
             f"these columns hold no numbers, and were left out: {listing(unread)}."
         )

@@ -13,7 +13,8 @@ from msci_calc.readers.options import ReadOptions
 
 # D0 is the Swiss National Bank's.
 _NAME = ("name", "series", "seriesid", "ratetype", "ratename", "ticker", "symbol", "d0")
-_BASIS_POINTS = re.compile(r"\b(bps?|basis points)\b", re.I)
+# The unit of 'Rate (bp)' and 'rate_bp', but not the spread of 'SOFR + 26 bp'.
+_BASIS_POINTS = re.compile(r"(^|[^\d\s][\s_]+|[(\[]\s*)(bps?|basis points)[\s)\]]*$", re.I)
 
 
 def import_rates(

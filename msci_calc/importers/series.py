@@ -53,7 +53,9 @@ def read_series(
     if lacking := [key for key in keys if key.given is None and key not in in_file.values()]:
         flags = " and ".join(f"--{key.name}" for key in lacking)
         raise UsageError(f"{export.sheet.source} does not say which series it holds. Give {flags}.")
-    wanted = {i: declared[key.name] for i, key in in_file.items()} | {position: value}
+    wanted = {i: _as_read(key, declared[key.name]) for i, key in in_file.items()} | {
+        position: value
+    }
     part = export.read(wanted | dict(extras))
     for key in (key for key in in_file.values() if key.meaning):
         ours = pl.col(key.name).replace(_meanings(part.frame[key.name], key))
@@ -62,7 +64,7 @@ def read_series(
     dates, values = export.name(export.date_position(position)), export.name(position)
     found = Found(understood=[f"Dates from '{dates}', values from '{values}'."])
     for key in (key for key in keys if key.given is not None):
-        rows = _picked(export, rows, key, found)
+        rows = _picked(export, rows, key, declared[key.name].choices, found)
     has_value = pl.any_horizontal(pl.col(c.name).is_not_null() for c in (value, *extras.values()))
     if empty := rows.filter(~has_value).height:
         found.understood.append(f"Left out: {plural(empty, 'row')} without a value.")
@@ -74,12 +76,19 @@ def _in_file(export: DatedExport, keys: Sequence[Key]) -> dict[int, Key]:
     return {i: key for key in keys if (i := export.position(key.headings)) is not None}
 
 
+def _as_read(key: Key, declared: Column) -> Column:
+    """A column that is only compared with the given value may hold any word."""
+    return Column(key.name, "name") if key.meaning and key.given else declared
+
+
 def _meanings(cells: pl.Series, key: Key) -> dict[str, str]:
     assert key.meaning is not None
     return {written: key.meaning(written) for written in cells.unique().drop_nulls()}
 
 
-def _picked(export: DatedExport, rows: pl.DataFrame, key: Key, found: Found) -> pl.DataFrame:
+def _picked(
+    export: DatedExport, rows: pl.DataFrame, key: Key, choices: Sequence[str], found: Found
+) -> pl.DataFrame:
     given, source = str(key.given), export.sheet.source
     if key.name in rows.columns:
         names = sorted(rows[key.name].unique().drop_nulls())
@@ -89,7 +98,9 @@ def _picked(export: DatedExport, rows: pl.DataFrame, key: Key, found: Found) -> 
                 f"Left out: the rows of any other {key.name} than {matches[0]}."
             )
             return rows.filter(pl.col(key.name) == matches[0])
-        if not matches and (len(names) > 1 or not key.may_differ):
+        # A word that is none of the choices, as 'Total Return' is no variant, contradicts none.
+        contradicts = not key.may_differ and any(name in choices or not choices for name in names)
+        if not matches and (len(names) > 1 or contradicts):
             raise DataError(
                 f"{source}: its {key.name} is {listing(names)}, not {given}. "
                 f"Correct --{key.name}, or leave it out."

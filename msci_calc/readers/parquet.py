@@ -14,7 +14,7 @@ from msci_calc.readers.sheet import Sheet
 MAX_ROWS = 500_000_000
 # A smaller file is read whole in less time than it takes to choose its rows.
 FILTER_FROM_ROWS = 500_000
-_PANDAS_INDEX = "__index_level_0__"
+PANDAS_INDEX = "__index_level_0__"
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,6 @@ def _with_date(schema: pl.Schema) -> dict[str, str]:
     """The columns' names, in which pandas' unnamed index of dates is the date."""
     names = {name: name for name in schema}
     has_date = "date" in map(heading, schema)
-    if not has_date and _PANDAS_INDEX in schema and schema[_PANDAS_INDEX].is_temporal():
-        names[_PANDAS_INDEX] = "date"
+    if not has_date and PANDAS_INDEX in schema and schema[PANDAS_INDEX].is_temporal():
+        names[PANDAS_INDEX] = "date"
     return names

@@ -172,3 +172,65 @@ def test_a_country_by_its_long_name_and_the_oecds_layout(take):
     assert stored("gdp", "country") == [("CN",)]
     take("LOCATION,INDICATOR,MEASURE,TIME,Value\nJPN,PPP,NATUSD,2022,97.57\n", "ppp")
     assert stored("ppp", "currency", "ppp") == [("JPY", 97.57)]
+
+
+def test_a_date_of_payment_or_publication_dates_no_row(take):
+    text = "Date,Price,Date Paid,Dividend\n2024-01-03,11,2024-01-05,0.5\n2024-01-05,12,,\n"
+    assert "'Date Paid' is not used" in take(text, "prices", "--security A").err
+    assert stored("prices", "date", "dividend")[0] == (day("2024-01-03"), 0.5)
+    assert take("date,name,date_published,rate_pct\n2024-01-02,r,2024-01-03,5", "rates").err == ""
+    assert stored("rates", "date") == [(day("2024-01-02"),)]
+
+
+@pytest.mark.parametrize(
+    ("header", "percent"),
+    [("rate_bp", 0.5), ("Rate in basis points", 0.5), ("SOFR + 26 bps", 50), ("X + 8 bp (%)", 50)],
+)
+def test_basis_points_are_a_unit_and_not_a_spread(take, header, percent):
+    take(f"Date,{header}\n2024-01-02,50", "rates", "--name r")
+    assert stored("rates", "rate_pct") == [(percent,)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,index,level\n2024-01-02,990100,100.5\n2024-01-03,891800,701.5",
+        "Date,Open,Close,Value\n2024-01-02,99,100.5,91234567",
+        "Date,Return Type,Level\n2024-01-02,Total Return,100.5",
+    ],
+)
+def test_the_level_is_found_among_other_numbers(take, text):
+    take(text, "levels", "--index 990100 --variant gross --currency USD")
+    assert stored("levels", "level") == [(100.5,)]
+
+
+def test_prices_that_could_be_serial_dates_are_prices(take):
+    take(",A,7203,B\n2024-01-02,1,45000,2", "prices")
+    assert stored("prices", "security", "price") == [("7203", 45000), ("A", 1), ("B", 2)]
+
+
+def test_a_high_and_a_low_are_no_securities(take):
+    text = "Datum;Eröffnung;Hoch;Tief;Schluss\n2024-01-02;1;4;1;3"
+    assert "Give --security" in take(text, "prices", code=2).err
+
+
+def test_a_long_fx_file_keeps_its_own_pairs(take):
+    text = "date,pair,rate,amount\n2024-01-02,USDJPY,141,5\n2024-01-03,EURUSD,1.25,6"
+    assert "leave --pair out" in take(text, "fx", "--pair EURUSD --column rate", code=2).err
+    take(text, "fx")
+    assert stored("fx", "currency", "spot") == [("EUR", 0.8), ("JPY", 141)]
+
+
+def test_the_krone_at_parity_does_not_make_the_euro_the_base(take):
+    take("Date,DKK,EUR\n2022-09-14,7.4443,1.001", "fx", "--base USD")
+    take("date,currency,spot\n2022-09-15,DKK,7.45", "fx")
+    assert stored("fx", "spot") == [(7.4443,), (7.45,), (1.001,)]
+
+
+def test_a_holding_with_a_weight_but_no_value_or_no_isin(take):
+    text = "Ticker,ISIN,Shares,Market Value,Weight,Country,Market Currency\n"
+    text += "AAPL,US0378331005,5,700,70,US,USD\nSAP,,3,0,30,DE,EUR\n"
+    take(text, "weights", "--index w --date 2024-01-31")
+    assert stored("weights", "weight") == [(0.3,), (0.7,)]
+    take(text, "constituents", "--index w --date 2024-01-31")
+    assert stored("constituents", "security") == [("SAP",), ("US0378331005",)]
