@@ -1,6 +1,7 @@
 """An export with a row for each date: its columns of values, their names and their dates."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -81,14 +82,7 @@ class DatedExport:
 
     def subject(self, position: int) -> str | None:
         """The title that tells a column from others with its header, as a ticker above 'Close'."""
-        own = self._headings[position]
-        alike = [i for i in self.value_positions if self._headings[i] == own != ""]
-        if position in alike and len(alike) > 1:
-            for row in reversed(self.sheet.titles):
-                cells = [self._above(row, i) for i in alike]
-                if all(cells) and len(set(cells)) == len(cells):
-                    return self._above(row, position)
-        return None
+        return self._subjects.get(position)
 
     def position(self, headings: Iterable[str]) -> int | None:
         """The column with the first of these headings that the file has."""
@@ -149,6 +143,28 @@ class DatedExport:
     def _headings(self) -> list[str]:
         return [heading(name) for name in self.sheet.header]
 
+    @cached_property
+    def _subjects(self) -> dict[int, str]:
+        subjects: dict[int, str] = {}
+        by_heading = defaultdict(list)
+        for i in self.value_positions:
+            by_heading[self._headings[i]].append(i)
+        for alike in (own for name, own in by_heading.items() if name and len(own) > 1):
+            for row in reversed(self.sheet.titles):
+                cells = [self._above(row, i) for i in alike]
+                if all(cells) and len(set(cells)) == len(cells):
+                    subjects.update(zip(alike, cells, strict=True))
+                    break
+        return subjects
+
+    @cached_property
+    def _dates_after_values(self) -> list[int]:
+        following = {i + 1 for i in self.value_positions} - {
+            *self.value_positions,
+            len(self._headings),
+        }
+        return [i for i in sorted(following) if layout.holds_dates(self.sheet.cells(i))]
+
     def _starts_series(self, i: int, first: int) -> bool:
         """Whether a later column of dates is a series' own, and not some date of settlement."""
         before, own, after = self._headings[i - 1 : i + 2]
@@ -162,8 +178,8 @@ class DatedExport:
     def _passed_dates(self, position: int) -> Iterator[str]:
         """A warning for other dates that follow one series and may be those of the next."""
         dates = self.date_position(position)
-        for i in range(dates + 2, position):
-            if i - 1 in self.value_positions and layout.holds_dates(self.sheet.cells(i)):
+        for i in self._dates_after_values:
+            if dates < i < position:
                 yield f"'{self.name(i)}' is not used: all dates are those of '{self.name(dates)}'."
 
     def _above(self, row: Row, position: int) -> str:

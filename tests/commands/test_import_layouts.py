@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from msci_calc.importers import layout
 from tests.builders import close_to, day, stored
 
 GROSS_USD = "--index w --variant gross --currency USD"
@@ -207,6 +208,14 @@ def test_the_level_is_found_among_other_numbers(take, text):
 def test_prices_that_could_be_serial_dates_are_prices(take):
     take(",A,7203,B\n2024-01-02,1,45000,2", "prices")
     assert stored("prices", "security", "price") == [("7203", 45000), ("A", 1), ("B", 2)]
+
+
+def test_a_wide_file_has_each_column_looked_at_only_once(take, monkeypatch):
+    looks, holds_dates = [], layout.holds_dates
+    monkeypatch.setattr(layout, "holds_dates", lambda cells: looks.append(1) or holds_dates(cells))
+    take("Date" + "".join(f",S{n}" for n in range(100)) + "\n2024-01-02" + ",1.5" * 100, "prices")
+    assert len(stored("prices", "price")) == 100
+    assert len(looks) <= 100
 
 
 def test_a_high_and_a_low_are_no_securities(take):
