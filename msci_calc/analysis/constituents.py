@@ -13,13 +13,20 @@ from msci_calc.portfolio.walk import Portfolio
 
 
 def holdings(workspace: Workspace, index: str | Mapping[str, Any], day: date | None) -> Noted:
-    again = Recalculation.of(workspace, index, day)
+    again = _recalculated(workspace, index, day)
     return Noted(views.holdings(_portfolio(again, day), day), _warnings(again))
 
 
 def proforma(workspace: Workspace, index: str | Mapping[str, Any], day: date | None) -> Noted:
-    again = Recalculation.of(workspace, index, day)
+    again = _recalculated(workspace, index, day)
     return Noted(views.coming_review(_portfolio(again, day)), _warnings(again))
+
+
+def _recalculated(
+    workspace: Workspace, index: str | Mapping[str, Any], day: date | None
+) -> Recalculation:
+    stored = workspace.folder(index).snapshot() if isinstance(index, str) else None
+    return Recalculation.of(workspace, index, stored, day)
 
 
 def _portfolio(again: Recalculation, day: date | None) -> Portfolio:

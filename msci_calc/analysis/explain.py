@@ -40,8 +40,8 @@ def explain(workspace: Workspace, name: str, day: date | None) -> Explanation:
     """A stored index is recalculated from the definition that it was stored with."""
     stored = workspace.folder(name).snapshot()
     day = day or (stored.manifest.last_date if stored else None)
-    again = Recalculation.of(workspace, name, day)
-    stored, result, definition = again.stored, again.result, again.result.definition
+    again = Recalculation.of(workspace, name, stored, day)
+    result, definition = again.result, again.result.definition
     i = _position(result, day)
     row, day = result.levels.row(i, named=True), result.levels["date"][i]
     kept = stored.levels.filter(date=day).to_dicts() if stored else []

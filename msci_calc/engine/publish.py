@@ -11,7 +11,7 @@ from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.request import Job, Outcome, Request
 from msci_calc.engine.result import Result
 from msci_calc.errors import CalcError, DataError, StoreError
-from msci_calc.store.compare import moved_levels
+from msci_calc.store.compare import first_moved_day
 from msci_calc.store.folder import (
     LEVELS,
     MANIFEST,
@@ -89,13 +89,10 @@ def _unsettled_parents(
         with suppress(CalcError):
             if stored := IndexFolder(request.out, name).read():
                 result = calculator.calculate(parent, job.ancestors, until)
-                is_covered = pl.col("date") <= result.levels["date"][-1]
-                if move := moved_levels(
-                    stored.levels.filter(is_covered, provisional=False), result
-                ):
+                if moved := first_moved_day(stored.levels, result):
                     yield (
                         f"it is built on '{name}' as calculated now, which differs from that "
-                        f"index's stored history from {move.first} on. Run '{name}' to see why."
+                        f"index's stored history from {moved} on. Run '{name}' to see why."
                     )
 
 

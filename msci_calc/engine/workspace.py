@@ -26,6 +26,8 @@ class Workspace:
     data: Source
     out: Path
     options: ReadOptions
+    # The data of the last calculation, which the next one often needs too.
+    _last_read: tuple[set[str], Market] | None = None
 
     @cached_property
     def catalog(self) -> Catalog:
@@ -52,8 +54,12 @@ class Workspace:
         parents = {
             name for d in (definition, *ancestors.values()) for name in (d.parent, *d.built_on())
         }
-        market = Market(self.data, self.options, self.catalog.splices, parents)
-        return Calculator(market).calculate(definition, ancestors, last)
+        if self._last_read is None or self._last_read[0] != parents:
+            self._last_read = (
+                parents,
+                Market(self.data, self.options, self.catalog.splices, parents),
+            )
+        return Calculator(self._last_read[1]).calculate(definition, ancestors, last)
 
     def folder(self, name: str) -> IndexFolder:
         return IndexFolder(self.out, name.lower())

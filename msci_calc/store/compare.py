@@ -1,6 +1,7 @@
 """How a new calculation differs from the stored history, and why."""
 
 import json
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,13 @@ def moved_levels(stored: pl.DataFrame, result: Result) -> Move | None:
         largest=None if largest is None else sizes[largest],
         largest_on=None if largest is None else as_date(dates[sized[largest]]),
     )
+
+
+def first_moved_day(stored: pl.DataFrame, result: Result) -> date | None:
+    """The first final stored day, of those calculated, whose level the result does not give."""
+    is_covered = pl.col("date") <= result.levels["date"][-1]
+    move = moved_levels(stored.filter(is_covered, provisional=False), result)
+    return move.first if move else None
 
 
 def describe_move(move: Move) -> str:
