@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -13,7 +14,7 @@ from msci_calc.importers.found import LINE, Found, reshaped, with_lines, with_ro
 from msci_calc.importers.indicators import is_header_of, one_indicator, scales
 from msci_calc.readers.columns import Column, Part
 from msci_calc.readers.files import open_sheet
-from msci_calc.readers.headers import heading
+from msci_calc.readers.headers import first_position, heading
 from msci_calc.readers.notes import data_rows
 from msci_calc.readers.options import ReadOptions
 from msci_calc.readers.sheet import Layout, NoTableError, Row
@@ -105,11 +106,7 @@ def _locate(rows: Sequence[Row], name: str) -> Layout | None:
 
 def _columns(header: Row, name: str) -> dict[int, Column] | None:
     """The country, and a column for each year or one of years and one of values."""
-    headings = [heading(text) for text in header]
-
-    def first(names: Sequence[str]) -> int | None:
-        return next((headings.index(h) for h in names if h in headings), None)
-
+    first = partial(first_position, [heading(text) for text in header])
     own = [heading(text) for text in header if is_header_of(name, text)]
     code, year, value = first(_COUNTRY), first(_PERIOD), first([*own, name, "value", "obsvalue"])
     numbers = {i: Column(m[1], "number") for i, h in enumerate(header) if (m := _YEAR.fullmatch(h))}

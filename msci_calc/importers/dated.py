@@ -15,7 +15,7 @@ from msci_calc.importers import layout
 from msci_calc.importers.found import reshaped, with_lines, with_rows
 from msci_calc.readers.columns import Column, Part
 from msci_calc.readers.files import open_sheet
-from msci_calc.readers.headers import heading
+from msci_calc.readers.headers import first_position, heading
 from msci_calc.readers.notes import data_rows
 from msci_calc.readers.options import ReadOptions
 from msci_calc.readers.parquet import PANDAS_INDEX
@@ -86,7 +86,7 @@ class DatedExport:
 
     def position(self, headings: Iterable[str]) -> int | None:
         """The column with the first of these headings that the file has."""
-        return next((self._headings.index(h) for h in headings if h in self._headings), None)
+        return first_position(self._headings, headings)
 
     def title(self, labels: Sequence[str], position: int) -> str | None:
         """What a title row such as 'Currency : USD' says, of all columns or of each."""

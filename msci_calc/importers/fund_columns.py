@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from msci_calc.geography.countries import plain
 from msci_calc.readers.columns import Column
+from msci_calc.readers.headers import first_position
 from msci_calc.readers.sheet import Layout, Row
 
 _TICKER = "ticker|issuer ticker|emittententicker|symbol|ticker dellemittente|code"
@@ -39,8 +40,8 @@ def positions(header: Row) -> dict[int, Column]:
     names = [_name(text) for text in header]
     found: dict[int, Column] = {}
     for column, headings in HEADINGS.items():
-        if places := [names.index(name) for name in headings.split("|") if name in names]:
-            found.setdefault(places[0], column)
+        if (position := first_position(names, headings.split("|"))) is not None:
+            found.setdefault(position, column)
     return found
 
 

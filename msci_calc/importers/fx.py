@@ -11,11 +11,11 @@ from msci_calc.errors import DataError, UsageError, listing, plural
 from msci_calc.importers.dated import DatedExport
 from msci_calc.importers.found import LINE, Found, reshaped
 from msci_calc.importers.fx_quotes import Quote, read_quotes
+from msci_calc.market.fx import USD
 from msci_calc.market.fx_checks import implausible_forwards
 from msci_calc.readers.columns import Part
 from msci_calc.readers.options import ReadOptions
 
-USD = "USD"
 # One forward point, by the currency that the pair is priced in. Others vary with the vendor.
 POINT_SIZES = {"JPY": 0.01} | dict.fromkeys(
     ("USD", "EUR", "GBP", "CHF", "CAD", "AUD", "NZD", "SEK", "NOK", "DKK", "SGD", "HKD"), 0.0001

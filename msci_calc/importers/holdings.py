@@ -10,6 +10,7 @@ import polars as pl
 from msci_calc.errors import DataError, UsageError, listing
 from msci_calc.importers.found import LINE, Found, reshaped, with_lines
 from msci_calc.importers.fund_file import Given, read_holdings
+from msci_calc.market.weights import distance_from_whole
 from msci_calc.readers.columns import Part
 from msci_calc.readers.options import ReadOptions
 
@@ -76,7 +77,7 @@ def _sizes(rows: pl.DataFrame, found: Found) -> pl.Series:
     if "weight" not in rows.columns or rows["weight"].null_count() == rows.height:
         return rows["value" if "value" in rows.columns else "weight"]
     for day, total in rows.group_by("date", maintain_order=True).agg(pl.sum("weight")).rows():
-        if min(abs(total - 1), abs(total / 100 - 1)) > MOST_IN_OTHER_ASSETS:
+        if distance_from_whole(total) > MOST_IN_OTHER_ASSETS:
             found.warnings.append(
                 f"the equities' weights sum to {total:.4g} on {day}, not to about 1 or 100, and "
                 "are scaled to a whole. Check that the file has every holding."

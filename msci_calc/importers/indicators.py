@@ -6,7 +6,7 @@ import polars as pl
 
 from msci_calc.errors import DataError, listing
 from msci_calc.importers.found import Found
-from msci_calc.readers.headers import heading
+from msci_calc.readers.headers import first_position, heading
 from msci_calc.readers.sheet import Sheet
 
 _CODES = {
@@ -45,7 +45,7 @@ def is_header_of(table: str, header: str) -> bool:
 def one_indicator(sheet: Sheet, table: str, found: Found) -> Sheet:
     headings = [heading(text) for text in sheet.header]
     for names, forms in _FILTERS:
-        for position in [headings.index(name) for name in names if name in headings][:1]:
+        if (position := first_position(headings, names)) is not None:
             cells = sheet.cells(position).cast(pl.String).fill_null("").str.normalize("NFKC")
             cells = cells.str.replace_all(r"\s+", " ").str.strip_chars()
             is_wanted = cells.str.contains(f"(?i)^({forms[table]})$")

@@ -6,7 +6,7 @@ import polars as pl
 
 from msci_calc.errors import UsageError, listing, plural
 from msci_calc.importers.dated import DatedExport
-from msci_calc.importers.found import Found, reshaped, with_lines
+from msci_calc.importers.found import LINE, Found, reshaped, with_lines
 from msci_calc.importers.series import Key, read_series, value_position
 from msci_calc.readers.columns import Column
 from msci_calc.readers.options import ReadOptions
@@ -78,7 +78,7 @@ def _by_column(export: DatedExport, securities: dict[int, str]) -> Found:
     priced = pl.col("price") != 0
     listed = priced.cum_max() & priced.cum_max(reverse=True)
     for i, name in securities.items():
-        own = rows.select("date", "_line", price=f"c{i}", security=pl.lit(name)).drop_nulls("price")
+        own = rows.select("date", LINE, price=f"c{i}", security=pl.lit(name)).drop_nulls("price")
         if (zeros := own.filter(~listed)["date"]).len():
             found.warnings.append(
                 f"{name} is zero on {plural(len(zeros), 'day')} from {zeros[0]} to {zeros[-1]}, "

@@ -63,6 +63,11 @@ class WeightSource:
     read: Callable[[Need, Days], PairWeights]
 
 
+def distance_from_whole(sums: Floats | float) -> Floats:
+    """How far sums of weights are from 1, or as percentages from 100."""
+    return np.asarray(np.minimum(np.abs(sums - 1), np.abs(sums / 100 - 1)))
+
+
 def required_weights(inputs: Inputs, *, has_levels: bool) -> WeightSource:
     """The weights that a currency family hedges or holds."""
     source = weight_source(inputs, has_levels=has_levels, as_currency_exposure=True)
@@ -142,7 +147,7 @@ def _from_table(inputs: Inputs, name: str) -> WeightSource:
             )
         values, dated = snapshots.values[rows], snapshots.dates[rows]
         sums = row_sums(values)
-        wrong = np.minimum(np.abs(sums - 1), np.abs(sums / 100 - 1)) > SUM_TOLERANCE
+        wrong = distance_from_whole(sums) > SUM_TOLERANCE
         if wrong.any():
             i = int(wrong.argmax())
             row = snapshots.rows.frame.filter(pl.col("date") == as_date(dated[i]))[ROW][0]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from msci_calc.errors import DataError, did_you_mean, listing
 from msci_calc.readers.columns import Column
@@ -13,6 +13,11 @@ def heading(text: str) -> str:
     """A column's name without case, spaces or punctuation: 'Rate Pct' is like 'rate_pct'."""
     text = unicodedata.normalize("NFKC", text).casefold().replace("%", "pct")
     return re.sub(r"[\W_]+", "", text)
+
+
+def first_position(headings: Sequence[str], wanted: Iterable[str]) -> int | None:
+    """Where the first of the `wanted` headings that a header has stands in it."""
+    return next((headings.index(name) for name in wanted if name in headings), None)
 
 
 def header_with(columns: Sequence[Column]) -> Locate:

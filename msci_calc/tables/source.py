@@ -42,11 +42,7 @@ def load_table(
 
 
 def table_files(folder: Path, name: str) -> list[Path]:
-    """NAME.parquet, NAME.csv and the like, and every such file under NAME/.
-
-    Names that start with '.', '_' or '~' are temporary or marker files, and are passed over like
-    a README.
-    """
+    """NAME.parquet, NAME.csv and the like, and every such file under NAME/."""
     if not folder.is_dir():
         raise DataError(f"The data folder {folder} does not exist. Check --data.")
     files = []
@@ -58,10 +54,15 @@ def table_files(folder: Path, name: str) -> list[Path]:
     return files
 
 
+def is_passed_over(name: str) -> bool:
+    """Whether a file's name is that of a temporary file, a marker or a README."""
+    return name.lower().startswith((".", "_", "~", "readme"))
+
+
 def _drops(folder: Path) -> list[Path]:
     files = []
     for entry in sorted(folder.iterdir()):
-        if entry.name.lower().startswith((".", "_", "~", "readme")):
+        if is_passed_over(entry.name):
             continue
         if entry.is_dir():
             files += _drops(entry)

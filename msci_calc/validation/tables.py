@@ -6,21 +6,22 @@ from typing import Any
 
 import polars as pl
 
+from msci_calc.definitions.base import Definition
 from msci_calc.errors import DataError, did_you_mean
 from msci_calc.market.fx import TENORS
 from msci_calc.market.fx_checks import implausible_forwards
 from msci_calc.market.market import Market
-from msci_calc.market.weights import SUM_TOLERANCE
+from msci_calc.market.weights import SUM_TOLERANCE, distance_from_whole
 from msci_calc.readers.files import SUFFIXES, read_file
 from msci_calc.readers.options import ReadOptions
 from msci_calc.tables.schemas import SCHEMAS
-from msci_calc.tables.source import table_files
+from msci_calc.tables.source import is_passed_over, table_files
 from msci_calc.tables.table import Table
 from msci_calc.validation import suspicious
 
 Finding = tuple[str, str, str]  # Its severity, its subject and its message.
 
-DEFAULT_STALE_DAYS = 10
+DEFAULT_STALE_DAYS = Definition.model_fields["max_stale_days"].default
 # The columns that name one series of a table. The other tables are checked whole.
 SERIES_KEYS = {
     "levels": ("index", "variant", "currency"),
@@ -57,14 +58,11 @@ def unread_files(folder: Path) -> Iterator[Finding]:
         if stem in SCHEMAS:
             read = table_files(folder, stem)
             for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-                hidden = (
-                    p.lower().startswith((".", "_", "~", "readme"))
-                    for p in file.relative_to(folder).parts
-                )
+                hidden = map(is_passed_over, file.relative_to(folder).parts)
                 if file.is_file() and file not in read and not any(hidden):
                     endings = ", ".join(SUFFIXES)
                     yield "warning", stem, f"{file} is not read. A table's files end in {endings}."
-        elif path.name.lower().endswith(SUFFIXES) and not stem.startswith(("_", "~", "readme")):
+        elif path.name.lower().endswith(SUFFIXES) and not is_passed_over(stem):
             hint = did_you_mean(stem, SCHEMAS) or " Rename it, or use 'msci-calc import'."
             yield "warning", "data", f"{path} is not named after a table, so it is not read.{hint}"
 
@@ -100,7 +98,7 @@ def _sound_rows(table: Table, where: dict[str, str]) -> tuple[pl.DataFrame, list
 def _odd_values(table: str, key: tuple[str, ...], rows: pl.DataFrame) -> Iterator[tuple[str, str]]:
     if table == "weights":
         for day, total in rows.group_by("date", maintain_order=True).agg(pl.sum("weight")).rows():
-            if min(abs(total - 1), abs(total / 100 - 1)) > SUM_TOLERANCE:
+            if distance_from_whole(total) > SUM_TOLERANCE:
                 yield "error", f"sum to {total:.6g} on {day}, not to about 1 or 100."
     if table not in ("levels", "rates", "fx"):
         return
