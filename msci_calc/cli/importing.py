@@ -70,7 +70,7 @@ _TABLES: dict[str, tuple[str, tuple[Decorator, ...]]] = {
         "Closing prices: long, or a column per security.",
         (*_FILE, click.option("--security", help="For a file of one security."), _COLUMN),
     ),
-    "gdp": ("GDP by country, from the World Bank, the IMF or the OECD.", _FILE),
+    "gdp": ("GDP by country, from the World Bank or the IMF.", _FILE),
     "ppp": ("Purchasing power parities, from the World Bank, the IMF or the OECD.", _FILE),
     "holidays": (
         "Exchange holidays, from the exchange_calendars package.",
