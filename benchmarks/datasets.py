@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from msci_calc.calendar import add_weekdays, as_day, month_end, month_numbers, weekdays
+from msci_calc.core.days import add_weekdays, as_day, month_end, month_numbers, weekdays
 
 DAYS, WARM_UP = 3900, 70
 BASE, LAST = as_day("2011-02-28"), as_day("2060-12-31")

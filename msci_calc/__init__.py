@@ -5,7 +5,7 @@ from msci_calc import Project
 levels = Project().calculate("world-short-daily").levels  # a polars DataFrame
 """
 
-from msci_calc.errors import (
+from msci_calc.core.errors import (
     CalcError,
     DataError,
     DefinitionError,
@@ -13,9 +13,9 @@ from msci_calc.errors import (
     StoreError,
     UsageError,
 )
+from msci_calc.core.version import VERSION as __version__  # noqa: N811
+from msci_calc.data.readers.options import ReadOptions
 from msci_calc.project import Project
-from msci_calc.readers.options import ReadOptions
-from msci_calc.version import VERSION as __version__  # noqa: N811
 
 __all__ = [
     "CalcError",

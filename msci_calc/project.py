@@ -10,10 +10,10 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from msci_calc import folders
-from msci_calc.errors import DefinitionError, UsageError, check_period
-from msci_calc.readers.options import ReadOptions
-from msci_calc.readers.spelling import parse_date
+from msci_calc.core import folders
+from msci_calc.core.errors import DefinitionError, UsageError, check_period
+from msci_calc.data.readers.options import ReadOptions
+from msci_calc.data.readers.spelling import parse_date
 
 if TYPE_CHECKING:
     import polars as pl
@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from msci_calc.analysis.explain import Explanation
     from msci_calc.analysis.frames import Noted
     from msci_calc.analysis.reconcile import Reconciliation
+    from msci_calc.data.importers.destination import Imported
     from msci_calc.engine.batch import Batch
     from msci_calc.engine.request import Outcome
     from msci_calc.engine.result import Result
     from msci_calc.engine.workspace import Workspace
-    from msci_calc.exposure.views import CompanyExposure, Exposures
-    from msci_calc.importers.destination import Imported
+    from msci_calc.families.economic_exposure.estimates.views import CompanyExposure, Exposures
     from msci_calc.store.manifest import Run
 
 # A definition's name, or its keys as YAML would give them.
@@ -159,8 +159,8 @@ class Project:
     ) -> Reconciliation:
         """Compare the stored daily returns with those of a published series."""
         from msci_calc.analysis.reconcile import reconcile
-        from msci_calc.importers.dated import DatedExport
-        from msci_calc.importers.levels import published_levels
+        from msci_calc.data.importers.dated import DatedExport
+        from msci_calc.data.importers.levels import published_levels
 
         stored = self._open().stored(name)
         export = DatedExport.open(Path(published), self.read_options, sheet)
@@ -200,19 +200,19 @@ class Project:
 
     def exposure(self, company: str, target: str, day: When = None) -> CompanyExposure:
         """One company's economic exposure, segment by segment."""
-        from msci_calc.exposure.views import company_exposure
+        from msci_calc.families.economic_exposure.estimates.views import company_exposure
 
         return company_exposure(self._open().market, company, target, self._day(day))
 
     def exposures(self, target: str, day: When = None) -> Exposures:
         """Every company's economic exposure, as the `exposures` table."""
-        from msci_calc.exposure.views import all_exposures
+        from msci_calc.families.economic_exposure.estimates.views import all_exposures
 
         return all_exposures(self._open().market, target, self._day(day))
 
     def validate(self, *patterns: str) -> pl.DataFrame:
         """Every problem in the definitions and the data: severity, subject and message."""
-        from msci_calc.validation.findings import validate
+        from msci_calc.engine.validation.findings import validate
 
         return validate(self._open(), patterns)
 
@@ -226,7 +226,7 @@ class Project:
         **options: Any,
     ) -> Imported:
         """Add an export to a table of the data folder. `options` are those of `import TABLE`."""
-        from msci_calc.importers.destination import import_table
+        from msci_calc.data.importers.destination import import_table
 
         folder = Path("data") if self.falls_back_on_sample else self.data
         if not isinstance(folder, Path) or folders.is_sample(folder):

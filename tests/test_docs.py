@@ -12,7 +12,7 @@ from msci_calc import Project
 from msci_calc.definitions.base import Definition
 from msci_calc.families import FAMILIES, family
 from tests.builders import ROOT, close_to
-from tests.commands.test_import import msci_download
+from tests.data.test_import import msci_download
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 

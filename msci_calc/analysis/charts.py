@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from msci_calc.analysis.stats import drawdowns
-from msci_calc.arrays import compound, trailing_sums
+from msci_calc.core.arrays import compound, trailing_sums
 from msci_calc.store.folder import Stored
 
 COLOURS = ("#1f5fa8", "#9aa3ad", "#d9822b", "#2f9e6e", "#8e5bb5", "#c9a227", "#3aa6b9", "#7a5c45")

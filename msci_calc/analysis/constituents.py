@@ -6,10 +6,10 @@ from typing import Any
 
 from msci_calc.analysis.frames import Noted
 from msci_calc.analysis.recalculation import Recalculation
+from msci_calc.core.errors import DataError, UsageError
 from msci_calc.engine.workspace import Workspace
-from msci_calc.errors import DataError, UsageError
-from msci_calc.portfolio import views
-from msci_calc.portfolio.walk import Portfolio
+from msci_calc.families.constituents import views
+from msci_calc.families.constituents.walk import Portfolio
 
 
 def holdings(workspace: Workspace, index: str | Mapping[str, Any], day: date | None) -> Noted:

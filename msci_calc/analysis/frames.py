@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import polars as pl
 
-from msci_calc.calendar import add_weekdays, as_date, as_day
+from msci_calc.core.days import add_weekdays, as_date, as_day
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Any
 import polars as pl
 
 from msci_calc.analysis.frames import Noted
-from msci_calc.calendar import add_weekdays, as_date, as_day
+from msci_calc.core.days import add_weekdays, as_date, as_day
+from msci_calc.core.errors import CalcError, StoreError
 from msci_calc.engine.workspace import Workspace
-from msci_calc.errors import CalcError, StoreError
 from msci_calc.store.folder import stored_names
 
 _DEFINITIONS: dict[str, Any] = {

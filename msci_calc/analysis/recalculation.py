@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from msci_calc.core.errors import CalcError, listing
 from msci_calc.engine.result import Result
 from msci_calc.engine.workspace import Workspace
-from msci_calc.errors import CalcError, listing
 from msci_calc.store.compare import changed_keys, changes, first_moved_day
 from msci_calc.store.folder import Stored
 

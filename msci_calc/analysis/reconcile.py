@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from msci_calc.analysis.frames import from_previous_close
-from msci_calc.errors import DataError, UsageError
+from msci_calc.core.errors import DataError, UsageError
 
 BP = 10_000
 WORST_DAYS = 10

@@ -9,10 +9,10 @@ import polars as pl
 
 from msci_calc.analysis.charts import charts
 from msci_calc.analysis.stats import by_year, with_parent
+from msci_calc.core.formatting import cell
+from msci_calc.core.version import VERSION
 from msci_calc.engine.workspace import Workspace
-from msci_calc.formatting import cell
 from msci_calc.store.folder import Stored
-from msci_calc.version import VERSION
 
 LAST_REBALANCES = 250
 _POLICY = (

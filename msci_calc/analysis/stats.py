@@ -10,9 +10,9 @@ import polars as pl
 
 from msci_calc.analysis.frames import Noted, from_previous_close
 from msci_calc.analysis.recalculation import Recalculation
-from msci_calc.arrays import Floats, compound, total
+from msci_calc.core.arrays import Floats, compound, total
+from msci_calc.core.errors import CalcError, DataError
 from msci_calc.engine.workspace import Workspace
-from msci_calc.errors import CalcError, DataError
 from msci_calc.families import family
 from msci_calc.store.compare import changes
 from msci_calc.store.folder import Stored

@@ -14,8 +14,8 @@ import click
 from msci_calc.cli import analyse, browse, constituents, importing, running, setup
 from msci_calc.cli.output import print_error, print_json
 from msci_calc.cli.session import common_options
-from msci_calc.errors import CalcError, unexpected
-from msci_calc.version import VERSION
+from msci_calc.core.errors import CalcError, unexpected
+from msci_calc.core.version import VERSION
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

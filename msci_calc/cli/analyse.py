@@ -11,7 +11,7 @@ import click
 
 from msci_calc.cli import output
 from msci_calc.cli.session import DATE, FILE, Session, period_options, with_session
-from msci_calc.errors import listing
+from msci_calc.core.errors import listing
 
 if TYPE_CHECKING:
     from msci_calc.analysis.explain import Explanation

@@ -8,7 +8,7 @@ import click
 
 from msci_calc.cli import output
 from msci_calc.cli.session import DATE, FILE, Session, with_session
-from msci_calc.errors import plural
+from msci_calc.core.errors import plural
 
 Decorator = Callable[[Any], Any]
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from msci_calc.formatting import cell, printable
+from msci_calc.core.formatting import cell, printable
 
 if TYPE_CHECKING:
     import polars as pl

@@ -13,7 +13,7 @@ import click
 
 from msci_calc.cli import output
 from msci_calc.cli.session import Session, period_options, with_session
-from msci_calc.errors import listing, plural
+from msci_calc.core.errors import listing, plural
 
 if TYPE_CHECKING:
     from msci_calc.engine.batch import Batch

@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 import click
 
 from msci_calc.cli.output import print_note
-from msci_calc.errors import check_period
-from msci_calc.folders import SYNTHETIC_MARK, is_marked_synthetic
+from msci_calc.core.errors import check_period
+from msci_calc.core.folders import SYNTHETIC_MARK, is_marked_synthetic
+from msci_calc.data.readers.options import ReadOptions
+from msci_calc.data.readers.spelling import parse_date
 from msci_calc.project import Project
-from msci_calc.readers.options import ReadOptions
-from msci_calc.readers.spelling import parse_date
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -6,7 +6,7 @@ import click
 
 from msci_calc.cli import output
 from msci_calc.cli.session import FOLDER, Session, with_session
-from msci_calc.errors import plural
+from msci_calc.core.errors import plural
 
 
 @click.command()

@@ -9,13 +9,13 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from msci_calc.core.errors import CalcError, DefinitionError, did_you_mean
+from msci_calc.data.readers.options import ReadOptions
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.entries import Entry, read_entries, splices_named_in
 from msci_calc.definitions.rates import RateSplice, Steps
 from msci_calc.definitions.validation import validate, validate_definition
-from msci_calc.errors import CalcError, DefinitionError, did_you_mean
 from msci_calc.families import FAMILIES, family
-from msci_calc.readers.options import ReadOptions
 
 MAX_GENERATIONS = 50
 

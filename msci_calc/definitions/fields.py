@@ -16,7 +16,7 @@ from pydantic import (
     ValidationInfo,
 )
 
-from msci_calc.readers.spelling import parse_date
+from msci_calc.data.readers.spelling import parse_date
 
 EARLIEST, LATEST = date(1900, 1, 1), date(2200, 1, 1)
 

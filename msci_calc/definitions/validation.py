@@ -7,9 +7,9 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from msci_calc.core.errors import DefinitionError, did_you_mean
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.entries import Entry
-from msci_calc.errors import DefinitionError, did_you_mean
 from msci_calc.families import FAMILIES, family
 
 M = TypeVar("M", bound=BaseModel)

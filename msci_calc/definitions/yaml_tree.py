@@ -10,8 +10,8 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from msci_calc.errors import DefinitionError
-from msci_calc.readers.text import ENCODING_ADVICE, UNREADABLE
+from msci_calc.core.errors import DefinitionError
+from msci_calc.data.readers.text import ENCODING_ADVICE, UNREADABLE
 
 MAX_VALUES = 2_000_000  # In one file, counting each alias as a copy.
 MAX_DEPTH = 20

@@ -7,10 +7,10 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from msci_calc.core.errors import CalcError
 from msci_calc.definitions.catalog import Catalog
 from msci_calc.engine.request import Job, Outcome, Request
 from msci_calc.engine.worker import new_calculator, run_jobs
-from msci_calc.errors import CalcError
 from msci_calc.store.folder import stored_names
 
 # A worker takes about half a second to start, which is what some 75 indexes take to run.

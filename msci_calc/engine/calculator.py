@@ -6,10 +6,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from msci_calc.calendar import ONE_DAY, Day, as_day
+from msci_calc.core.days import ONE_DAY, Day, as_day
+from msci_calc.core.errors import CalcError, DataError
 from msci_calc.definitions.base import Definition
 from msci_calc.engine.result import Result
-from msci_calc.errors import CalcError, DataError
 from msci_calc.families import family
 from msci_calc.families.overlays import ended_at_zero, less_fee
 from msci_calc.market.inputs import Inputs

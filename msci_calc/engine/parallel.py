@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from msci_calc.core.errors import CalcError, UsageError
+from msci_calc.core.version import VERSION
 from msci_calc.engine.pool import process_pool
 from msci_calc.engine.request import Job, Outcome, Request
 from msci_calc.engine.worker import run_chunk
-from msci_calc.errors import CalcError, UsageError
-from msci_calc.version import VERSION
 
 Chunk = list[Job]
 CONNECT_SECONDS, WORKER_SECONDS = 10, 60

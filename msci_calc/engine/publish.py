@@ -6,11 +6,12 @@ from datetime import UTC, date, datetime
 
 import polars as pl
 
-from msci_calc.calendar import Day, as_day
+from msci_calc.core.days import Day, as_day
+from msci_calc.core.errors import CalcError, DataError, StoreError
+from msci_calc.core.version import VERSION
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.request import Job, Outcome, Request
 from msci_calc.engine.result import Result
-from msci_calc.errors import CalcError, DataError, StoreError
 from msci_calc.store.compare import first_moved_day
 from msci_calc.store.folder import (
     LEVELS,
@@ -23,7 +24,6 @@ from msci_calc.store.folder import (
 )
 from msci_calc.store.manifest import FORMAT_VERSION, Action, Manifest, Run, as_json, checksum
 from msci_calc.store.merge import Merged, first_history, merge
-from msci_calc.version import VERSION
 
 
 def publish(

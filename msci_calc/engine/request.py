@@ -7,12 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+from msci_calc.core.errors import CalcError, HistoryChangedError
+from msci_calc.core.folders import is_sample
+from msci_calc.data.readers.options import ReadOptions
+from msci_calc.data.tables.source import Source
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.rates import Splices
-from msci_calc.errors import CalcError, HistoryChangedError
-from msci_calc.folders import is_sample
-from msci_calc.readers.options import ReadOptions
-from msci_calc.tables.source import Source
 
 Status = Literal["created", "extended", "updated", "restated", "unchanged", "refused", "failed"]
 

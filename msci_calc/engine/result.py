@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Array
+from msci_calc.core.arrays import Array
 from msci_calc.definitions.base import Definition
 from msci_calc.families.calculation import Calculation
 from msci_calc.market.ledger import Ledger

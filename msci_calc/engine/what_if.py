@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from msci_calc.core.errors import DefinitionError, UsageError
 from msci_calc.definitions import yaml_tree
-from msci_calc.errors import DefinitionError, UsageError
 
 FOLDER = "_what-if"
 

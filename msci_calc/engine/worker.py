@@ -3,12 +3,12 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 
+from msci_calc.core.errors import CalcError, unexpected
+from msci_calc.core.version import VERSION
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.publish import publish
 from msci_calc.engine.request import Job, Outcome, Request
-from msci_calc.errors import CalcError, unexpected
 from msci_calc.market.market import Market
-from msci_calc.version import VERSION
 
 _own = threading.local()
 

@@ -8,16 +8,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from msci_calc.calendar import as_day
+from msci_calc.core.days import as_day
+from msci_calc.core.errors import DefinitionError, StoreError, did_you_mean
+from msci_calc.data.readers.options import ReadOptions
+from msci_calc.data.tables.source import Source
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.catalog import Catalog, is_glob
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.result import Result
-from msci_calc.errors import DefinitionError, StoreError, did_you_mean
 from msci_calc.market.market import Market
-from msci_calc.readers.options import ReadOptions
 from msci_calc.store.folder import IndexFolder, Stored, stored_names
-from msci_calc.tables.source import Source
 
 
 @dataclass

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Array, Days, Floats, Ints
+from msci_calc.core.arrays import Array, Days, Floats, Ints
 from msci_calc.definitions.base import Definition
 from msci_calc.market.inputs import Inputs
 
 if TYPE_CHECKING:
-    from msci_calc.portfolio.walk import Portfolio
+    from msci_calc.families.constituents.walk import Portfolio
 
 # A column whose name ends like this is one of the parts that add up to the day's return.
 TERM = "_term"

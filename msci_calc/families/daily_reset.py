@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Array, Days, Floats, Ints, simple_returns
-from msci_calc.calendar import days_between
+from msci_calc.core.arrays import Array, Days, Floats, Ints, simple_returns
+from msci_calc.core.days import days_between
 from msci_calc.definitions.rates import Steps
 from msci_calc.families.calculation import Account, first_then, rebalance_report
 from msci_calc.market.inputs import Inputs

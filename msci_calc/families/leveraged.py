@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from msci_calc.arrays import Floats, Ints, compound
-from msci_calc.calendar import DAYS_A_YEAR
+from msci_calc.core.arrays import Floats, Ints, compound
+from msci_calc.core.days import DAYS_A_YEAR
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.rates import Rate
 from msci_calc.families.calculation import Account, Calculation, Family

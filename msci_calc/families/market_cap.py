@@ -4,9 +4,9 @@ from typing import ClassVar
 
 from msci_calc.definitions.base import Definition
 from msci_calc.families.calculation import Calculation, Family
+from msci_calc.families.constituents.index import calculate_constituents
+from msci_calc.families.constituents.rules import Rules
 from msci_calc.market.inputs import Inputs
-from msci_calc.portfolio.index import calculate_constituents
-from msci_calc.portfolio.rules import Rules
 
 
 class MarketCap(Definition):

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Array, Floats, compound
-from msci_calc.calendar import as_date, days_between
+from msci_calc.core.arrays import Array, Floats, compound
+from msci_calc.core.days import as_date, days_between
 from msci_calc.definitions.base import Definition
 from msci_calc.families.calculation import TERM, Account, Calculation
 

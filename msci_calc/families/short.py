@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer
 
-from msci_calc.arrays import Floats, Ints, compound
-from msci_calc.calendar import DAYS_A_YEAR
+from msci_calc.core.arrays import Floats, Ints, compound
+from msci_calc.core.days import DAYS_A_YEAR
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.fields import Step, in_date_order
 from msci_calc.definitions.rates import Rate

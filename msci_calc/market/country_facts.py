@@ -5,9 +5,9 @@ from collections import defaultdict
 from datetime import date
 from typing import Any
 
-from msci_calc.geography.countries import own_currency
+from msci_calc.data.tables.table import Rows
 from msci_calc.market.market import Market
-from msci_calc.tables.table import Rows
+from msci_calc.reference.countries import own_currency
 
 
 class CountryFacts:

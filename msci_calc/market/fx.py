@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Bools, Days, Floats
-from msci_calc.calendar import as_date, latest_rows
-from msci_calc.errors import DataError
-from msci_calc.market.fx_checks import check_forwards, check_spots
+from msci_calc.checks.fx import check_forwards, check_spots
+from msci_calc.core.arrays import Bools, Days, Floats
+from msci_calc.core.days import as_date, latest_rows
+from msci_calc.core.errors import DataError
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need, Series
 

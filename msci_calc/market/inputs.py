@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from msci_calc.arrays import Days, Floats, Ints
-from msci_calc.calendar import (
+from msci_calc.core.arrays import Days, Floats, Ints
+from msci_calc.core.days import (
     Day,
     add_weekdays,
     as_date,
@@ -17,8 +17,8 @@ from msci_calc.calendar import (
     latest_rows,
     weekdays,
 )
+from msci_calc.core.errors import DataError, DefinitionError, plural
 from msci_calc.definitions.base import Definition
-from msci_calc.errors import DataError, DefinitionError, plural
 from msci_calc.market.ledger import Ledger
 from msci_calc.market.market import Market
 from msci_calc.market.series import Need, Series

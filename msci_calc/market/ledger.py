@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from msci_calc.arrays import Array, Days, Floats
-from msci_calc.calendar import Day, as_date, count_through
+from msci_calc.core.arrays import Array, Days, Floats
+from msci_calc.core.days import Day, as_date, count_through
 from msci_calc.market.series import Need
 
 

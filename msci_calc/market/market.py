@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 import polars as pl
 
+from msci_calc.core.errors import DataError
+from msci_calc.data.readers.options import ReadOptions
+from msci_calc.data.tables.source import Source, load_table
+from msci_calc.data.tables.table import Table
 from msci_calc.definitions.rates import Splices
-from msci_calc.errors import DataError
 from msci_calc.market.series import Series
-from msci_calc.readers.options import ReadOptions
-from msci_calc.tables.source import Source, load_table
-from msci_calc.tables.table import Table
 
 T = TypeVar("T")
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from msci_calc.arrays import Days, Floats, Ints
-from msci_calc.calendar import as_date, as_day
+from msci_calc.core.arrays import Days, Floats, Ints
+from msci_calc.core.days import as_date, as_day
+from msci_calc.core.errors import DataError, DefinitionError, did_you_mean, listing
+from msci_calc.core.folders import shipped_splice
 from msci_calc.definitions.fields import Step
 from msci_calc.definitions.rates import RateStep, Steps
-from msci_calc.errors import DataError, DefinitionError, did_you_mean, listing
-from msci_calc.folders import shipped_splice
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need, Series
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Array, Days, Floats
+from msci_calc.core.arrays import Array, Days, Floats
 
 
 @dataclass(frozen=True, eq=False)

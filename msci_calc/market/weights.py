@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Days, Floats, row_sums, sums_by
-from msci_calc.calendar import Day, as_date, latest_rows
-from msci_calc.errors import DataError, did_you_mean
-from msci_calc.geography.countries import major_currency
+from msci_calc.core.arrays import Days, Floats, row_sums, sums_by
+from msci_calc.core.days import Day, as_date, latest_rows
+from msci_calc.core.errors import DataError, did_you_mean
+from msci_calc.data.tables.table import ROW, Rows
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.parents import calculated_parent, check_unambiguous
 from msci_calc.market.series import Need
-from msci_calc.tables.table import ROW, Rows
+from msci_calc.reference.countries import major_currency
 
 # How far a snapshot's sum may be from 1 or from 100. Fund holdings leave a little out as cash.
 SUM_TOLERANCE = 0.05
@@ -101,7 +101,7 @@ def weight_source(
         if definition is None and not market.table("constituents").has(index=name):
             return None
         if definition is None or definition.of_constituents:
-            from msci_calc.portfolio.derived_weights import derived_weights
+            from msci_calc.families.constituents.derived_weights import derived_weights
 
             result = definition and calculated_parent(inputs, definition)
             return derived_weights(inputs, name, result.calculation.portfolio if result else None)

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
+from msci_calc.core.errors import UsageError, listing
+from msci_calc.core.folders import SYNTHETIC_MARK, shipped
 from msci_calc.definitions.json_schema import json_schema
-from msci_calc.errors import UsageError, listing
-from msci_calc.folders import SYNTHETIC_MARK, shipped
 from msci_calc.store.export import as_csv, save
 
 _RECENT = pl.col("date") >= date(2024, 6, 1)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from msci_calc.calendar import as_date, as_day, latest_rows
+from msci_calc.core.days import as_date, as_day, latest_rows
+from msci_calc.core.errors import listing, plural
+from msci_calc.core.version import VERSION
 from msci_calc.definitions.base import Definition
 from msci_calc.engine.result import Result
-from msci_calc.errors import listing, plural
 from msci_calc.families.calculation import TERM
 from msci_calc.store.manifest import Manifest, Move
-from msci_calc.version import VERSION
 
 TOLERANCE = 1e-10
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from msci_calc.errors import StoreError, UsageError
+from msci_calc.core.errors import StoreError, UsageError
 from msci_calc.store.folder import MANIFEST, OWN_FILES, as_parquet
 from msci_calc.store.transaction import write_flushed
 

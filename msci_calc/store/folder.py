@@ -10,10 +10,10 @@ from pathlib import Path
 
 import polars as pl
 
+from msci_calc.core.errors import StoreError, UsageError, listing
+from msci_calc.core.lock import DEFAULT_WAIT, locked
 from msci_calc.definitions.fields import index_name
-from msci_calc.errors import StoreError, UsageError, listing
 from msci_calc.store import transaction
-from msci_calc.store.lock import DEFAULT_WAIT, locked
 from msci_calc.store.manifest import FORMAT_VERSION, Manifest, Run, as_json, checksum
 
 LEVELS, REBALANCES, MANIFEST = "levels.parquet", "rebalances.parquet", "manifest.json"

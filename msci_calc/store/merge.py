@@ -5,9 +5,9 @@ from datetime import date
 
 import polars as pl
 
-from msci_calc.calendar import as_date
+from msci_calc.core.days import as_date
+from msci_calc.core.errors import DataError, HistoryChangedError, listing
 from msci_calc.engine.result import Result
-from msci_calc.errors import DataError, HistoryChangedError, listing
 from msci_calc.store.compare import changed_columns, changes, describe_move, moved_levels
 from msci_calc.store.folder import Stored
 from msci_calc.store.manifest import Move

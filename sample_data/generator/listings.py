@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Floats
-from msci_calc.calendar import as_date, as_day, month_end, month_numbers
+from msci_calc.core.arrays import Floats
+from msci_calc.core.days import as_date, as_day, month_end, month_numbers
 from sample_data.generator.markets import local_market
 from sample_data.generator.money import spot
 from sample_data.generator.world import COUNTRIES, DAYS, chance, holidays, wandering

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Floats
-from msci_calc.calendar import add_weekdays, as_day, month_end
+from msci_calc.core.arrays import Floats
+from msci_calc.core.days import add_weekdays, as_day, month_end
 from sample_data.generator.money import spot
 from sample_data.generator.world import (
     COUNTRIES,

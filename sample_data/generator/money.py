@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Floats
-from msci_calc.calendar import as_day
+from msci_calc.core.arrays import Floats
+from msci_calc.core.days import as_day
 from sample_data.generator.world import (
     DAYS,
     WORLD,

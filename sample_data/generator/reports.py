@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from msci_calc.geography.regions import Regions
+from msci_calc.reference.regions import Regions
 from sample_data.generator.listings import Security
 from sample_data.generator.world import COUNTRIES, WORLD, chance
 

@@ -4,8 +4,8 @@ import zlib
 
 import numpy as np
 
-from msci_calc.arrays import Days, Floats
-from msci_calc.calendar import as_day, weekdays
+from msci_calc.core.arrays import Days, Floats
+from msci_calc.core.days import as_day, weekdays
 
 DAYS = weekdays(as_day("2008-06-02"), as_day("2025-12-31"))
 

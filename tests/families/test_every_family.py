@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from msci_calc import Project
-from msci_calc.calendar import as_day
+from msci_calc.core.days import as_day
 from msci_calc.families import FAMILIES
 from tests.builders import close_to, day
 

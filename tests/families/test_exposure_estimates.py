@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from msci_calc import DataError
-from msci_calc.exposure.labels import resolve
-from msci_calc.geography.regions import Regions
+from msci_calc.families.economic_exposure.estimates.labels import resolve
+from msci_calc.reference.regions import Regions
 from tests.builders import close_to, day, project, table
 
 # Exhibit 1's multipliers: 0.20 for Europe without France, 0.95 for Asia without Japan, and 0.67

@@ -8,18 +8,18 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
-from msci_calc.arrays import EPSILON, Array, Floats, Ints, shares_of_total, sums_by, total
-from msci_calc.calendar import Day, as_date
+from msci_calc.core.arrays import EPSILON, Array, Floats, Ints, shares_of_total, sums_by, total
+from msci_calc.core.days import Day, as_date
+from msci_calc.core.errors import plural
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.fields import ProFormaDays, ReviewMonths
-from msci_calc.errors import plural
 from msci_calc.families.calculation import Calculation, Family
 from msci_calc.families.capped.limits import Limits
 from msci_calc.families.capped.solution import solve
+from msci_calc.families.constituents.index import calculate_constituents
+from msci_calc.families.constituents.rules import Change, Decision, ProForma, Rules
+from msci_calc.families.constituents.universe import Composition, Universe
 from msci_calc.market.inputs import Inputs
-from msci_calc.portfolio.index import calculate_constituents
-from msci_calc.portfolio.rules import Change, Decision, ProForma, Rules
-from msci_calc.portfolio.universe import Composition, Universe
 
 
 class Capped(Definition):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msci_calc.arrays import EPSILON, Bools, Floats, row_sums
+from msci_calc.core.arrays import EPSILON, Bools, Floats, row_sums
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from msci_calc.arrays import EPSILON, Bools, Floats, Ints
+from msci_calc.core.arrays import EPSILON, Bools, Floats, Ints
 from msci_calc.families.capped.limits import Limits
 
 Pivots = tuple[int, int, int]

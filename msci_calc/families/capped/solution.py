@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msci_calc.arrays import EPSILON, Floats, Ints, total
+from msci_calc.core.arrays import EPSILON, Floats, Ints, total
 from msci_calc.families.capped.limits import Limits
 from msci_calc.families.capped.pivots import Pivots, search
 

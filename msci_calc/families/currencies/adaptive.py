@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from msci_calc.arrays import Array, Days, Floats
-from msci_calc.calendar import as_date, month_end
+from msci_calc.core.arrays import Array, Days, Floats
+from msci_calc.core.days import as_date, month_end
 from msci_calc.definitions.fields import Currency, by_code, lower
 from msci_calc.definitions.rates import Rate
 from msci_calc.families.calculation import Account, Calculation, Family

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Floats, row_sums, simple_returns
-from msci_calc.calendar import add_weekdays
+from msci_calc.core.arrays import Floats, row_sums, simple_returns
+from msci_calc.core.days import add_weekdays
 from msci_calc.families.calculation import Account, Calculation, Family
 from msci_calc.families.currencies.definition import CurrencyDefinition, HedgeRatio, hedge_ratios
 from msci_calc.families.currencies.forwards import forward_gain

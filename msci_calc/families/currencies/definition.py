@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from msci_calc.arrays import Bools, Days, Floats
-from msci_calc.calendar import as_day
+from msci_calc.core.arrays import Bools, Days, Floats
+from msci_calc.core.days import as_day
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.fields import Currency, Date, Model, Name, as_list, by_code
 from msci_calc.market.fx import Fx

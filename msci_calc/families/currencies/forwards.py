@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from msci_calc.arrays import Array, Bools, Floats, Ints, row_sums
-from msci_calc.calendar import days_in_month
+from msci_calc.core.arrays import Array, Bools, Floats, Ints, row_sums
+from msci_calc.core.days import days_in_month
 from msci_calc.families.currencies.definition import CurrencyDefinition
 from msci_calc.families.currencies.months import Exclusions, Months, at_last_marks
 from msci_calc.families.currencies.rolls import roll_report

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from msci_calc.arrays import Floats, Ints, simple_returns
-from msci_calc.calendar import DAYS_A_YEAR
+from msci_calc.core.arrays import Floats, Ints, simple_returns
+from msci_calc.core.days import DAYS_A_YEAR
 from msci_calc.definitions.fields import lower
 from msci_calc.definitions.rates import Rate
 from msci_calc.families.calculation import Account, Calculation, Family
@@ -14,11 +14,11 @@ from msci_calc.families.currencies.definition import CurrencyDefinition, hedge_r
 from msci_calc.families.currencies.forwards import Forwards, from_one_month, from_one_week
 from msci_calc.families.currencies.months import Months, check_starts_on_month_end
 from msci_calc.families.currencies.rolls import return_in_words, roll_in_words
-from msci_calc.geography.countries import major_currency
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.rates import rate_pct
 from msci_calc.market.series import Need
 from msci_calc.market.weights import required_weights
+from msci_calc.reference.countries import major_currency
 
 
 class FxHedge(CurrencyDefinition):

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from msci_calc.arrays import Days, Floats, Ints, row_sums, simple_returns, sums_by
-from msci_calc.calendar import DAYS_A_YEAR, Day, add_weekdays, as_date, days_between
+from msci_calc.core.arrays import Days, Floats, Ints, row_sums, simple_returns, sums_by
+from msci_calc.core.days import DAYS_A_YEAR, Day, add_weekdays, as_date, days_between
+from msci_calc.core.errors import DataError, DefinitionError
 from msci_calc.definitions.fields import LATEST
 from msci_calc.definitions.rates import Rate
-from msci_calc.errors import DataError, DefinitionError
 from msci_calc.families.calculation import Account, Calculation, Family
 from msci_calc.families.currencies.definition import CurrencyDefinition
 from msci_calc.families.currencies.months import (

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from pydantic import Field
 
-from msci_calc.arrays import Array, Floats, simple_returns
+from msci_calc.core.arrays import Array, Floats, simple_returns
 from msci_calc.families.calculation import Account, Calculation, Family
 from msci_calc.families.currencies.definition import CurrencyDefinition, HedgeRatio, hedge_ratios
 from msci_calc.families.currencies.forwards import Forwards, from_one_month

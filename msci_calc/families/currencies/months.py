@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msci_calc.arrays import Bools, Days, Floats, Ints
-from msci_calc.calendar import add_weekdays, days_between, month_end
+from msci_calc.core.arrays import Bools, Days, Floats, Ints
+from msci_calc.core.days import add_weekdays, days_between, month_end
 from msci_calc.families.currencies.definition import CurrencyDefinition
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need

@@ -6,7 +6,7 @@ Each signal is NaN where there is too little history for it.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from msci_calc.arrays import EPSILON, Floats, Ints, row_sums, trailing_sums
+from msci_calc.core.arrays import EPSILON, Floats, Ints, row_sums, trailing_sums
 
 Z_SCORE_MONTHS, LEAST_MONTHS = 36, 12
 VALUE_DAYS = 63

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msci_calc.arrays import EPSILON, Bools, Floats, Ints
+from msci_calc.core.arrays import EPSILON, Bools, Floats, Ints
 
 NOT_SELECTED, BY_RANK, BY_BUFFER, TO_FILL = range(4)
 

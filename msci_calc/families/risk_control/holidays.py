@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from msci_calc.arrays import Days, Floats, positions_in, row_sums
-from msci_calc.calendar import days_between
+from msci_calc.core.arrays import Days, Floats, positions_in, row_sums
+from msci_calc.core.days import days_between
 from msci_calc.families.risk_control.definition import RiskControl
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need

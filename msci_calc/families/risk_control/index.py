@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from msci_calc.arrays import EPSILON, Bools, Floats, Ints, compound
-from msci_calc.calendar import DAYS_A_YEAR
+from msci_calc.core.arrays import EPSILON, Bools, Floats, Ints, compound
+from msci_calc.core.days import DAYS_A_YEAR
 from msci_calc.families.calculation import (
     Account,
     Calculation,

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msci_calc.arrays import Days, Floats, trailing_sums
-from msci_calc.calendar import ONE_DAY, add_weekdays, count_through
-from msci_calc.errors import DefinitionError
+from msci_calc.core.arrays import Days, Floats, trailing_sums
+from msci_calc.core.days import ONE_DAY, add_weekdays, count_through
+from msci_calc.core.errors import DefinitionError
 from msci_calc.families.risk_control.definition import RiskControl
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.parents import Parent

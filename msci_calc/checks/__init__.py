@@ -1,0 +1,1 @@
+"""Every test for doubtful data. Arrays go in and notices come out."""

@@ -1,0 +1,1 @@
+"""What every layer uses: days, arrays, errors, notices, and safe writing of files."""

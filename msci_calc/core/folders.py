@@ -1,0 +1,37 @@
+"""Where definitions and data are when the user does not say."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent.parent
+# A file of this name marks a data folder as made up. `init` writes one.
+SYNTHETIC_MARK = "_SYNTHETIC"
+
+
+def shipped(name: str) -> Path:
+    """`configs` or `sample_data`: inside an installed package, or beside it in a checkout."""
+    packaged = _PACKAGE / "shipped" / name
+    return packaged if packaged.is_dir() else _PACKAGE.parent / name
+
+
+def shipped_splice(name: str) -> Path | None:
+    """The shipped file that defines a rate splice, if one does."""
+    path = shipped("configs") / "rates.yaml"
+    return path if f"rate_splice: {name}\n" in path.read_text(encoding="utf-8") else None
+
+
+def default_configs() -> Path:
+    return Path("configs") if Path("configs").is_dir() else shipped("configs")
+
+
+def default_data() -> Path:
+    """A `data` that is a broken link, as to a lost mount, must fail and not fall back."""
+    own = Path("data")
+    return own if own.exists() or own.is_symlink() else shipped("sample_data")
+
+
+def is_sample(data: object) -> bool:
+    return isinstance(data, Path) and data.resolve() == shipped("sample_data").resolve()
+
+
+def is_marked_synthetic(data: object) -> bool:
+    return isinstance(data, Path) and (data / SYNTHETIC_MARK).exists()

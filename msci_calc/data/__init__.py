@@ -1,0 +1,1 @@
+"""Files to checked tables: readers, table schemas and importers."""

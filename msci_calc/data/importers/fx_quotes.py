@@ -1,0 +1,186 @@
+"""The quotes of an FX export, wide or long, each with its direction and tenor."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from msci_calc.core.errors import DataError, UsageError, listing
+from msci_calc.data.importers.dated import DatedExport
+from msci_calc.data.importers.found import LINE, Found, with_lines
+from msci_calc.data.importers.fx_labels import Label, parse_label
+from msci_calc.data.readers.columns import Column, Part
+
+# The columns of a long file that say what a row is, in the order in which a header would.
+_KEYS = {
+    "base": ("base", "basecurrency", "baseccy", "currencydenom", "from", "fromcurrency"),
+    "pair": (
+        *("pair", "currencypair", "quotecurrency", "quoteccy", "currency", "ccy", "symbol"),
+        *("ticker", "quote", "to", "tocurrency"),
+    ),
+    "units": ("amount", "units", "unit", "nominal", "quantity"),
+    "tenor": ("tenor",),
+}
+# A currency that is pegged shows the base of a file that does not name it.
+_PEGS = {
+    "DKK": ("EUR", 7.40, 7.50),
+    "BGN": ("EUR", 1.94, 1.97),
+    "HKD": ("USD", 7.70, 7.87),
+    "SAR": ("USD", 3.73, 3.77),
+    "AED": ("USD", 3.66, 3.68),
+}
+
+
+@dataclass(frozen=True)
+class Quote:
+    """Units of `currency` for 1 of `base`. `rows` has the date, the value and its line."""
+
+    label: str
+    base: str
+    currency: str
+    tenor: str
+    is_points: bool
+    rows: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class _Written:
+    header: str
+    label: Label
+    rows: pl.DataFrame
+
+
+def read_quotes(
+    export: DatedExport,
+    found: Found,
+    base: str | None,
+    quoted_in: str | None,
+    pair: str | None,
+    column: str | None,
+) -> tuple[Part, list[Quote]]:
+    part, written = _written(export, found, pair, column)
+    written = list(_mids(written, found))
+    bare = [own for own in written if own.label.base is None]
+    if not bare and (base or quoted_in):
+        flag = "--base" if base else "--quoted-in"
+        found.warnings.append(f"{flag} is not used, as the file says what each rate is against.")
+    if bare and quoted_in:
+        found.understood.append(f"Rates are prices in {quoted_in}.")
+    elif bare:
+        is_own_table = None not in (export.position(["currency"]), export.position(["spot"]))
+        base = _base(bare, found, base, is_own_table, export.sheet.source)
+    quotes = []
+    for own in written:
+        label, rows = own.label, own.rows
+        if label.base is None and quoted_in:
+            rows = rows.with_columns(pl.col("value") / (label.units or 1))
+            direction = label.currency, quoted_in
+        else:
+            direction = label.base or str(base), label.currency
+        if direction[0] != direction[1]:
+            quotes.append(Quote(own.header, *direction, label.tenor, label.is_points, rows))
+    return part, quotes
+
+
+def _written(
+    export: DatedExport, found: Found, pair: str | None, column: str | None
+) -> tuple[Part, list[_Written]]:
+    keys = _keys(export)
+    chosen = [i for i in export.value_positions if i not in keys]
+    if pair or column or export.position(["obsvalue"]) is not None:
+        chosen = [export.chosen(column, ["obs_value"])]
+    part = export.read(keys | {i: Column(f"c{i}", "number") for i in chosen})
+    rows, names = with_lines(part), [key.name for key in keys.values()]
+    if pair and names and rows.select(names).n_unique() > 1:
+        raise UsageError(f"{part.source} has rows of several kinds, so leave --pair out.")
+    written, unread = [], []
+    for words, own in rows.group_by(names, maintain_order=True) if names else [((), rows)]:
+        for i in chosen:
+            header = pair or " ".join(
+                [*("(empty)" if word is None else str(word) for word in words), export.name(i)]
+            )
+            values = own.select("date", LINE, value=f"c{i}").drop_nulls("value")
+            if label := parse_label(header):
+                written += [_Written(header, label, values)] * bool(values.height)
+            else:
+                unread.append(header)
+    if not written:
+        raise UsageError(
+            f"{export.sheet.source}: no currency or pair is named in {listing(map(repr, unread))}. "
+            "Say what it holds with --pair, such as EURUSD or 'USDJPY 1M'."
+        )
+    if unread:
+        found.warnings.append(f"left out, as no spot, TN, 1W or 1M quote: {listing(unread, 20)}.")
+    return part, written
+
+
+def _keys(export: DatedExport) -> dict[int, Column]:
+    """A 'Quote' may be the rate and a 'Unit' a word, so the cells must fit the key."""
+    keys = {}
+    for name, headings in _KEYS.items():
+        if (i := export.position(headings)) is None:
+            continue
+        if name == "units":
+            cells = export.sheet.cells(i).drop_nulls().cast(pl.String).str.strip_chars()
+            fits = 2 * cells.str.contains(r"^10*(\.0)?$").sum() > len(cells)
+        else:
+            fits = name == "tenor" or i not in export.value_positions
+        if fits:
+            keys[i] = Column(name, "text")
+    return keys
+
+
+def _mids(written: list[_Written], found: Found) -> Iterator[_Written]:
+    """A bid and its ask become their mid, unless the file has one."""
+    by_label = {own.label: own for own in written}
+    for own in written:
+        mid = replace(own.label, side=None)
+        bid, ask = (by_label.get(replace(mid, side=side)) for side in ("BID", "ASK"))
+        if own.label == mid:
+            yield own
+        elif mid in by_label:
+            found.understood.append(f"Left out: '{own.header}', as the file has its mid.")
+        elif bid is None or ask is None:
+            found.warnings.append(f"'{own.header}' has no other side, and is taken as the mid.")
+            yield own
+        elif own.label.side == "BID":
+            both = own.rows.join(ask.rows, on=["date", LINE], maintain_order="left")
+            if both.height < max(own.rows.height, ask.rows.height):
+                found.warnings.append(f"days with only one side of '{own.header}' are left out.")
+            found.understood.append(f"The mid of '{own.header}' and '{ask.header}' is taken.")
+            value = (pl.col("value") + pl.col("value_right")) / 2
+            yield _Written(own.header, mid, both.select("date", LINE, value))
+
+
+def _base(
+    bare: list[_Written], found: Found, base: str | None, is_own_table: bool, source: str
+) -> str:
+    """The currency that the rates with only one in their header are per unit of."""
+    if priced := [own for own in bare if (own.label.units or 1) > 1]:
+        raise UsageError(
+            f"{source}: '{priced[0].header}' is the price of {priced[0].label.units} "
+            f"{priced[0].label.currency}. Say in which currency with --quoted-in, and not --base."
+        )
+    spots, shown = [own for own in bare if own.label.tenor == "spot"], {}
+    priced_in_base = {own.label.currency for own in spots if (own.rows["value"] != 1).any()}
+    # Near parity, the krone per USD is as it is per EUR.
+    for own in spots if "USD" in priced_in_base or not is_own_table else ():
+        anchor, low, high = _PEGS.get(own.label.currency, (own.label.currency, 1, 1))
+        if own.rows["value"].is_between(low, high).sum() > 0.9 * own.rows.height:
+            shown[anchor] = own.label.currency
+    possible = shown.keys() - priced_in_base
+    evident = possible.pop() if len(possible) == 1 else None
+    if base and evident and base != evident:
+        raise DataError(
+            f"{source}: its {shown[evident]} rates are per {evident}, but --base is {base}. "
+            "Correct --base."
+        )
+    base = base or evident or ("USD" if is_own_table else None)
+    if base is None:
+        raise UsageError(
+            f"{source} does not say what its rates are quoted against. Give --base EUR for units "
+            "per 1 EUR, or --quoted-in EUR for prices in EUR; or name the columns like EURUSD."
+        )
+    why = f", as the {shown[evident]} rates show" if evident else ""
+    found.understood.append(f"Rates are units per 1 {base}{why}.")
+    return base

@@ -1,0 +1,62 @@
+"""Exchange holidays from the exchange_calendars package, for each country's main exchange."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+
+from msci_calc.core.days import as_day, weekdays
+from msci_calc.core.errors import UsageError, listing
+from msci_calc.data.importers.found import Found
+from msci_calc.data.readers.columns import Part
+
+EXCHANGES = {
+    "AR": "XBUE", "AT": "XWBO", "AU": "XASX", "BE": "XBRU", "BR": "BVMF", "CA": "XTSE",
+    "CH": "XSWX", "CL": "XSGO", "CN": "XSHG", "CO": "XBOG", "CZ": "XPRA", "DE": "XETR",
+    "DK": "XCSE", "ES": "XMAD", "FI": "XHEL", "FR": "XPAR", "GB": "XLON", "GR": "ASEX",
+    "HK": "XHKG", "HU": "XBUD", "ID": "XIDX", "IE": "XDUB", "IL": "XTAE", "IN": "XBOM",
+    "IS": "XICE", "IT": "XMIL", "JP": "XTKS", "KR": "XKRX", "MX": "XMEX", "MY": "XKLS",
+    "NL": "XAMS", "NO": "XOSL", "NZ": "XNZE", "PE": "XLIM", "PH": "XPHS", "PK": "XKAR",
+    "PL": "XWAR", "PT": "XLIS", "RO": "XBSE", "RU": "XMOS", "SA": "XSAU", "SE": "XSTO",
+    "SG": "XSES", "TH": "XBKK", "TR": "XIST", "TW": "XTAI", "US": "XNYS", "ZA": "XJSE",
+}  # fmt: skip
+_MARGIN = timedelta(days=30)  # The package refuses a period without a session.
+
+
+def import_holidays(
+    *, start: date | None = None, end: date | None = None, countries: Sequence[str] = ()
+) -> Found:
+    """A holiday is a weekday without a session."""
+    if start is None or end is None or end < start:
+        raise UsageError("Give the period with --from and --to, in that order.")
+    wanted = sorted({country.upper() for country in countries} or EXCHANGES)
+    if unknown := [country for country in wanted if country not in EXCHANGES]:
+        raise UsageError(
+            f"no exchange is known for {listing(unknown)}, only {listing(EXCHANGES, 60)}."
+        )
+    try:
+        import exchange_calendars
+        from exchange_calendars.calendar_utils import global_calendar_dispatcher
+    except ImportError:
+        raise UsageError("This needs exchange_calendars. Install msci-calc[holidays].") from None
+    found = Found(understood=[f"Weekdays without a session, from {start} to {end}."])
+    for country in wanted:
+        code = EXCHANGES[country]
+        kind = global_calendar_dispatcher._calendar_factories[code]
+        low, high = (bound and bound.date() for bound in (kind.bound_min(), kind.bound_max()))
+        first, last = max(start, low or start), min(end, high or end)
+        if (first, last) != (start, end):
+            known = f"from {low or 'the start'} to {high or 'the end'}"
+            found.warnings.append(f"the holidays of {country} ({code}) are only known {known}.")
+        if first <= last:
+            since, until = (
+                max(first - _MARGIN, low or date.min),
+                min(last + _MARGIN, high or date.max),
+            )
+            sessions = exchange_calendars.get_calendar(code, str(since), str(until)).sessions
+            days = weekdays(as_day(first), as_day(last))
+            closed = np.setdiff1d(days, sessions.to_numpy().astype("datetime64[D]"))
+            rows = pl.DataFrame({"date": closed}).with_columns(country=pl.lit(country))
+            found.parts.append(Part(f"calendar {code}", rows))
+    return found

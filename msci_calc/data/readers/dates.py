@@ -1,0 +1,89 @@
+"""A column of dates. Whether days or months come first is decided from the whole column."""
+
+from collections.abc import Iterable
+from datetime import date
+
+import polars as pl
+
+from msci_calc.data.readers.columns import MISSING, CellError, refuse
+from msci_calc.data.readers.spelling import FIRST_YEAR, LAST_YEAR, ORDERS, Spelling, spelling
+
+_FRIDAY, _SUNDAY = 4, 6
+
+
+def as_dates(cells: pl.Series, date_order: str | None) -> pl.Series:
+    """A timestamp counts on its own day, in its own time zone."""
+    if cells.dtype == pl.Datetime:
+        if (cells.dt.time().to_physical() != 0).any():
+            _check_not_a_day_early(cells.dt.date().unique().drop_nulls())
+        cells = cells.dt.date()
+    if cells.dtype == pl.Date:
+        if not _in_range(cells):
+            refuse(cells, ~cells.dt.year().is_between(FIRST_YEAR, LAST_YEAR - 1), "is no real date")
+        return cells
+    text = (cells.fill_nan(None) if cells.dtype.is_float() else cells).cast(pl.String)
+    iso = text.str.to_date("%Y-%m-%d", strict=False)
+    if iso.null_count() == text.null_count() and _in_range(iso):
+        return iso
+    return text.replace_strict(_meanings(text, date_order), default=None, return_dtype=pl.Date)
+
+
+def _in_range(dates: pl.Series) -> bool:
+    days = dates.to_physical()
+    years = pl.Series([days.min(), days.max()], dtype=pl.Int32).cast(pl.Date).dt.year()
+    return bool(years.is_between(FIRST_YEAR, LAST_YEAR - 1).all())
+
+
+def _meanings(text: pl.Series, date_order: str | None) -> dict[str, date | None]:
+    spellings: dict[str, Spelling] = {}
+    for written in text.unique(maintain_order=True).drop_nulls():
+        if found := spelling(written):
+            spellings[written] = found
+        elif written.strip().lower() not in MISSING:
+            refuse(text, text == written, "is not a date. Write it as YYYY-MM-DD")
+    order = _order(text, spellings, date_order)
+    meanings = {written: getattr(found, order) for written, found in spellings.items()}
+    year_first = [found.ymd for found in spellings.values() if found.ymd]
+    could_be_year_first = len(year_first) == len(meanings) > 0 and not date_order
+    if could_be_year_first and _span(year_first) <= _span(meanings.values()):
+        advice = "Write years with four digits, or confirm that they come last with --date-order"
+        refuse(text, text.is_in(list(meanings)), f"may have its year first or last. {advice}")
+    if any(found.has_time for found in spellings.values()):
+        _check_not_a_day_early(meanings.values())
+    return meanings or {"": None}
+
+
+def _order(text: pl.Series, spellings: dict[str, Spelling], date_order: str | None) -> str:
+    """The only order that fits every date; else the user's; else none is needed, or it is asked."""
+    against = {o: [w for w, found in spellings.items() if not getattr(found, o)] for o in ORDERS}
+    if against["dmy"] and against["mdy"]:
+        rare, common = sorted(against.values(), key=len)
+        mixed = f"has day and month in another order than '{common[0]}'. Write all dates one way"
+        refuse(text, text == rare[0], mixed)
+    if against["dmy"] or against["mdy"]:
+        return "mdy" if against["dmy"] else "dmy"
+    for written, found in spellings.items():
+        if found.dmy != found.mdy and not date_order:
+            refuse(
+                text,
+                text == written,
+                f"may be {found.dmy} or {found.mdy}, and no date in the column settles it. "
+                "Give --date-order dmy or mdy",
+            )
+    return date_order or "dmy"
+
+
+def _span(dates: Iterable[date]) -> int:
+    days = [day.toordinal() for day in dates]
+    return max(days) - min(days)
+
+
+def _check_not_a_day_early(dates: Iterable[date]) -> None:
+    """Midnight east of Greenwich, written in UTC, falls on the day before."""
+    weekdays = {day.weekday() for day in dates}
+    if _SUNDAY in weekdays and _FRIDAY not in weekdays and len(weekdays) > 2:
+        raise CellError(
+            0,
+            "the timestamps fall on Sundays but never on Fridays, as if a time zone had moved "
+            "them a day back. Save plain dates",
+        )

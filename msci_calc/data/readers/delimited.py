@@ -1,0 +1,105 @@
+"""Text with separators to a sheet. polars splits a regular file, and the csv module any other."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import polars as pl
+
+from msci_calc.core.errors import DataError
+from msci_calc.data.readers.sheet import HEAD_ROWS, Locate, NoTableError, Row, Sheet, text_frame
+
+SEPARATORS = ("\t", ";", "|", ",")
+
+
+def delimited_sheet(content: bytes, source: str, locate: Locate) -> Sheet:
+    """`content` is UTF-8 with plain line feeds. The separator is the one that shows a table."""
+    heads = []
+    for separator in [s for s in SEPARATORS if s.encode() in content[: 2**16]] or [","]:
+        records = _records(content, separator, source, strict=False)
+        head = list(islice(records, HEAD_ROWS))
+        rows = [row for _, _, row in head]
+        if layout := locate(rows):
+            skipped = head[layout.start - 1][1] if layout.start else 0
+            width = len(layout.header)
+            body, lines, overflow = _regular(content, separator, skipped, width), None, None
+            if body is None:
+                body, lines, overflow = _irregular(content, separator, source, skipped, width)
+            titles = rows[: layout.titles]
+            return Sheet(
+                source, layout.header, body, titles, "line", skipped + 1, lines, separator, overflow
+            )
+        heads.append(rows)
+    raise NoTableError(source, max(heads, key=lambda rows: sum(len(row) > 1 for row in rows)))
+
+
+def _records(
+    content: bytes, separator: str, source: str, *, strict: bool
+) -> Iterator[tuple[int, int, Row]]:
+    """Each row, with its first and last line."""
+    lines = (line.decode() for line in io.BytesIO(content))
+    reader, last = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    try:
+        for row in reader:
+            yield last + 1, reader.line_num, row
+            last = reader.line_num
+    except csv.Error:
+        if strict:
+            raise _open_quote(source, last + 1) from None
+
+
+def _regular(content: bytes, separator: str, skipped: int, width: int) -> pl.DataFrame | None:
+    """The body, if each line is one row of the header's width and no quote follows a space."""
+    if b'"' in content and f'{separator} "'.encode() in content:
+        return None
+    try:
+        body = pl.read_csv(
+            content,
+            has_header=False,
+            separator=separator,
+            skip_lines=skipped,
+            schema={f"c{i}": pl.String for i in range(width)},
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    lines = content.count(b"\n") + (not content.endswith(b"\n"))
+    start = sum(map(len, islice(io.BytesIO(content), skipped)))
+    separators = content.count(separator.encode(), start)
+    is_even = b'"' in content or separators == body.height * (width - 1)
+    return body if body.height == lines - skipped and is_even else None
+
+
+def _irregular(
+    content: bytes, separator: str, source: str, skipped: int, width: int
+) -> tuple[pl.DataFrame, pl.Series, pl.Series]:
+    lines, rows = [], []
+    for first, last, row in _records(content, separator, source, strict=True):
+        if first <= skipped:
+            continue
+        if last > first and any(_swallows_rows(cell, separator, width) for cell in row):
+            raise _open_quote(source, first)
+        lines.append(first)
+        rows.append(row)
+    # Every row may end in a separator that the header lacks. Only some doing so is a shifted cell.
+    lengths = Counter(len(row) for row in rows if len(row) >= width and any(row))
+    usual = min(lengths, default=width)
+    overflow = [len(row) > usual or any(cell.strip() for cell in row[width:]) for row in rows]
+    return (
+        text_frame(rows, width),
+        pl.Series(lines, dtype=pl.Int64),
+        pl.Series(overflow, dtype=pl.Boolean),
+    )
+
+
+def _swallows_rows(cell: str, separator: str, width: int) -> bool:
+    """Whether a cell of several lines is really rows of data, after a quote that was not closed."""
+    later = cell.split("\n")[1:]
+    return any(line.count(separator) == width - 1 and len(line) < 40 * width for line in later)
+
+
+def _open_quote(source: str, line: int) -> DataError:
+    return DataError(
+        f"{source}, line {line}: a quote is opened but not closed. Close or remove it."
+    )

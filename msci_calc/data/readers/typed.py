@@ -1,0 +1,61 @@
+"""A sheet's cells to declared types. Nothing is inferred from what the cells look like."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from msci_calc.core.errors import DataError
+from msci_calc.data.readers.columns import MISSING, CellError, Column, Part, refuse
+from msci_calc.data.readers.dates import as_dates
+from msci_calc.data.readers.numbers import as_numbers
+from msci_calc.data.readers.options import ReadOptions
+from msci_calc.data.readers.sheet import Sheet
+
+_TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui")
+_FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non")
+
+
+def typed(
+    sheet: Sheet, wanted: Mapping[int, Column], options: ReadOptions, numbers: Sequence[int] = ()
+) -> Part:
+    """The `wanted` columns under their declared names. The error is for the earliest bad cell.
+
+    `numbers` are all the columns of numbers, if there are more than those wanted.
+    """
+    numbers = numbers or [i for i, column in wanted.items() if column.kind == "number"]
+    columns, problems = [], []
+    for position, column in wanted.items():
+        cells = sheet.cells(position)
+        try:
+            if column.kind == "number":
+                others = (sheet.cells(i) for i in numbers if i != position)
+                found = as_numbers(cells, column, others, options.decimal, sheet.separator == ",")
+            elif column.kind == "date":
+                found = as_dates(cells, options.date_order)
+            else:
+                found = _as_flags(cells) if column.kind == "flag" else _as_text(cells)
+            columns.append(found.alias(column.name))
+        except CellError as error:
+            problems.append((error.row, position, str(error)))
+        except pl.exceptions.PolarsError:
+            problems.append((0, position, f"holds {cells.dtype}, which is no {column.kind}"))
+    if problems:
+        row, position, problem = min(problems)
+        name = sheet.header[position].strip() or position + 1
+        raise DataError(f"{sheet.place(row)}, column '{name}': {problem}.")
+    return Part(sheet.source, pl.DataFrame(columns), sheet.unit, sheet.first_line, sheet.lines)
+
+
+def _as_flags(cells: pl.Series) -> pl.Series:
+    text = cells.cast(pl.String).str.strip_chars().str.to_lowercase()
+    known = text.is_in([*_TRUE, *_FALSE, *MISSING, "nan"])
+    refuse(cells, ~known, "is neither true nor false. Correct it")
+    meanings = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
+    return text.replace_strict(meanings, default=None, return_dtype=pl.Boolean)
+
+
+def _as_text(cells: pl.Series) -> pl.Series:
+    """pandas turns whole numbers into floats where one is missing, so 7203.0 is 7203."""
+    if cells.dtype.is_float():
+        return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    return cells.cast(pl.String)

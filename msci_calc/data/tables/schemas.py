@@ -1,0 +1,165 @@
+"""The declared input tables. docs/data.md describes them for users."""
+
+from dataclasses import dataclass
+
+from msci_calc.data.readers.columns import Column
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A table's columns and the key that identifies a row.
+
+    `observation` names the value that a row may lack, as on a holiday: it is then no observation.
+    """
+
+    name: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...]
+    observation: str | None = None
+
+    @property
+    def values(self) -> tuple[Column, ...]:
+        """The columns outside the key."""
+        return tuple(column for column in self.columns if column.name not in self.key)
+
+
+_DATE = Column("date", "date")
+_FROM_DATE = Column("date", "date", optional=True)
+_INDEX = Column("index", "name")
+_CURRENCY = Column("currency", "currency")
+_COUNTRY = Column("country", "country")
+_SECURITY = Column("security", "text")
+_COMPANY = Column("company", "text")
+
+FORWARDS = ("forward_tn", "forward_1w", "forward_1m")
+
+_ALL = (
+    Schema(
+        "levels",
+        (
+            _DATE,
+            _INDEX,
+            Column("variant", "name", choices=("gross", "net", "price")),
+            _CURRENCY,
+            Column("level", "number", bound="positive"),
+        ),
+        key=("index", "variant", "currency", "date"),
+        observation="level",
+    ),
+    Schema(
+        "rates",
+        (_DATE, Column("name", "name"), Column("rate_pct", "number")),
+        key=("name", "date"),
+        observation="rate_pct",
+    ),
+    Schema(
+        "fx",
+        (
+            _DATE,
+            _CURRENCY,
+            Column("spot", "number", bound="positive"),
+            *(Column(tenor, "number", optional=True) for tenor in FORWARDS),
+        ),
+        key=("currency", "date"),
+        observation="spot",
+    ),
+    Schema(
+        "weights",
+        (_DATE, _INDEX, _COUNTRY, _CURRENCY, Column("weight", "number", bound="not negative")),
+        key=("index", "date", "country", "currency"),
+    ),
+    Schema("holidays", (_DATE, _COUNTRY), key=("date", "country")),
+    Schema(
+        "ppp",
+        (_DATE, _CURRENCY, Column("ppp", "number", bound="positive")),
+        key=("currency", "date"),
+        observation="ppp",
+    ),
+    Schema(
+        "securities",
+        (
+            _SECURITY,
+            _COUNTRY,
+            _CURRENCY,
+            Column("company", "text", optional=True),
+            Column("group", "text", optional=True),
+            _FROM_DATE,
+        ),
+        key=("security", "date"),
+    ),
+    Schema(
+        "prices",
+        (
+            _DATE,
+            _SECURITY,
+            Column("price", "number", bound="positive"),
+            Column("dividend", "number", optional=True, bound="not negative"),
+            Column("split", "number", optional=True, bound="positive"),
+            Column("paf", "number", optional=True, bound="positive"),
+        ),
+        key=("security", "date"),
+        observation="price",
+    ),
+    Schema(
+        "constituents",
+        (
+            _DATE,
+            _INDEX,
+            _SECURITY,
+            Column("shares", "number", bound="not negative"),
+            Column("inclusion_factor", "number", optional=True, bound="fraction"),
+        ),
+        key=("index", "date", "security"),
+    ),
+    Schema(
+        "events",
+        (
+            _DATE,
+            Column("type", "name", choices=("acquisition", "merger", "spin_off", "conversion")),
+            Column("predecessor", "text"),
+            Column("successor", "text"),
+            Column("linked", "flag", optional=True),
+        ),
+        key=("date", "type", "predecessor", "successor"),
+    ),
+    Schema(
+        "revenues",
+        (
+            _DATE,
+            _COMPANY,
+            Column("segment", "text", may_be_empty=True),
+            Column("revenue", "number"),
+            Column("business_line", "text", optional=True),
+            Column("qualifier", "name", optional=True, choices=("predominantly", "more_than")),
+            Column("share_pct", "number", optional=True, bound="percent"),
+            Column("measure", "name", optional=True),
+            Column("basis", "name", optional=True, choices=("destination", "origin")),
+        ),
+        key=("company", "date", "business_line", "measure", "basis", "segment"),
+    ),
+    Schema(
+        "exposures",
+        (_DATE, _COMPANY, Column("target", "name"), Column("exposure", "number", bound="fraction")),
+        key=("target", "company", "date"),
+    ),
+    Schema(
+        "gdp",
+        (_DATE, _COUNTRY, Column("gdp", "number", bound="positive")),
+        key=("country", "date"),
+        observation="gdp",
+    ),
+    Schema("regions", (Column("region", "text"), _COUNTRY), key=("region", "country")),
+    Schema(
+        "countries",
+        (
+            _COUNTRY,
+            Column("currency", "currency", optional=True),
+            Column("market", "name", optional=True, choices=("developed", "emerging", "frontier")),
+            Column("withholding_pct", "number", optional=True, bound="percent"),
+            _FROM_DATE,
+        ),
+        key=("country", "date"),
+    ),
+)
+
+SCHEMAS = {schema.name: schema for schema in _ALL}

@@ -1,0 +1,207 @@
+"""One input table, joined from its files and checked series by series.
+
+Values are checked when a series is asked for, so a bad row stops only the indexes that use it.
+"""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+import polars as pl
+
+from msci_calc.core.errors import DataError, plural
+from msci_calc.data.readers.columns import Column, Part
+from msci_calc.data.tables.codes import likeness, tidy_codes
+from msci_calc.data.tables.schemas import Schema
+
+ROW = "_row"  # A row's position in the table, which `Table.place` turns into its file and line.
+
+_BOUNDS: dict[str | None, tuple[Callable[[pl.Series], pl.Series], str]] = {
+    None: (pl.Series.is_finite, "a finite number"),
+    "positive": (lambda x: x > 0, "a number above zero"),
+    "not negative": (lambda x: x >= 0, "zero or more"),
+    "fraction": (lambda x: x.is_between(0, 1), "a fraction from 0 to 1"),
+    "percent": (lambda x: x.is_between(0, 100), "a percentage from 0 to 100"),
+}
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Checked rows, one per key and sorted by it, with every declared column and `ROW`."""
+
+    frame: pl.DataFrame
+    warnings: tuple[str, ...] = ()
+
+
+class Table:
+    """`frame` holds every row as read, with the optional columns that some file has."""
+
+    def __init__(self, schema: Schema, location: str, parts: Sequence[Part]) -> None:
+        self.schema = schema
+        self.location = location
+        self._parts = parts
+        self._starts = [0, *accumulate(part.frame.height for part in parts)]
+        self._groups: dict[tuple[str, ...], dict[tuple[Any, ...], pl.Series]] = {}
+        self._alike: dict[str, dict[str, list[str]]] = {}
+        self.warnings = tuple(warning for part in parts for warning in part.warnings)
+        required = {c.name: c.dtype for c in schema.columns if not c.optional}
+        frames = [self._tidied(part) for part in parts] or [pl.DataFrame(schema=required)]
+        self.frame = pl.concat(frames, how="diagonal").with_row_index(ROW)
+
+    @property
+    def exists(self) -> bool:
+        """Whether the data has any file of this table."""
+        return bool(self._parts)
+
+    def place(self, row: int) -> str:
+        """The file and line of the row whose `ROW` is given."""
+        number = bisect_right(self._starts, row) - 1
+        return self._parts[number].place(row - self._starts[number])
+
+    def distinct(self, *columns: str) -> list[tuple[Any, ...]]:
+        """The combinations of these columns that occur, sorted."""
+        return sorted(self._grouped(columns))
+
+    def names(self, column: str) -> list[str]:
+        """The values of one column that occur, sorted."""
+        return [name for (name,) in self.distinct(column)]
+
+    def has(self, **where: str) -> bool:
+        return tuple(where.values()) in self._grouped(tuple(where))
+
+    def rows(self, **where: str) -> Rows:
+        """The checked rows with these values, such as `rows(name="sofr")`; all rows if none."""
+        if not where:
+            return self.checked(self.frame)
+        positions = self._grouped(tuple(where)).get(tuple(where.values()))
+        rows = self.checked(self.frame.clear() if positions is None else self.frame[positions])
+        return Rows(rows.frame, (*rows.warnings, *self.lookalikes(**where)))
+
+    def lookalikes(self, **where: str) -> Iterator[str]:
+        """A warning for each other name so like this series' that its rows may be meant for it."""
+        for column in (c.name for c in self.schema.columns if c.kind == "name" and c.name in where):
+            if column not in self._alike:
+                self._alike[column] = defaultdict(list)
+                for name in self.names(column):
+                    self._alike[column][likeness(name)].append(name)
+            for other in self._alike[column][likeness(where[column])]:
+                if other != where[column]:
+                    row = self._grouped((column,))[(other,)][0]
+                    yield (
+                        f"{self.place(row)}: '{other}' is taken as another {column} than "
+                        f"'{where[column]}'. If they are one, spell them alike."
+                    )
+
+    def checked(self, frame: pl.DataFrame) -> Rows:
+        """Check, sort and merge any selection of `self.frame`."""
+        self.check_values(frame)
+        absent = [c for c in self.schema.columns if c.name not in frame.columns]
+        frame = frame.with_columns(pl.lit(None, c.dtype).alias(c.name) for c in absent)
+        frame = self._merged(frame.sort(*self.schema.key, maintain_order=True))
+        frame = frame.select(*(column.name for column in self.schema.columns), ROW)
+        observation = self.schema.observation
+        if observation is None or not frame[observation].has_nulls():
+            return Rows(frame, self.warnings)
+        empty = frame.filter(pl.col(observation).is_null())
+        warning = (
+            f"{self.schema.name}: {plural(empty.height, 'row')} without a {observation} taken as "
+            f"no observation, the first for {self.describe(empty.row(0, named=True))}."
+        )
+        has_value = pl.any_horizontal(pl.col(c.name).is_not_null() for c in self.schema.values)
+        return Rows(frame.filter(has_value), (*self.warnings, warning))
+
+    def check_values(self, frame: pl.DataFrame) -> None:
+        """Refuse a value that is empty, not finite or out of its column's range."""
+        for column in self.schema.values:
+            if found := self.bad_values(frame, column):
+                raise found[1]
+
+    def bad_values(self, frame: pl.DataFrame, column: Column) -> tuple[pl.Series, DataError] | None:
+        """The rows whose value in one column must be refused, and the error for the first."""
+        if column.name not in frame.columns:
+            return None
+        cells, wanted = frame[column.name], "filled in"
+        is_sound = cells.is_not_null()
+        if column.kind == "number":
+            holds, wanted = _BOUNDS[column.bound]
+            is_sound = cells.is_finite() & holds(cells)
+        may_be_empty = column.optional or column.name == self.schema.observation
+        if may_be_empty and column.kind != "number":
+            return None
+        bad = ~is_sound.fill_null(may_be_empty)
+        return (bad, self._refusal(frame, column, bad, wanted)) if bad.any() else None
+
+    def _refusal(
+        self, frame: pl.DataFrame, column: Column, bad: pl.Series, wanted: str
+    ) -> DataError:
+        rows = frame.filter(bad)
+        row = rows.row(0, named=True)
+        value = "empty" if row[column.name] is None else str(row[column.name]).replace("nan", "NaN")
+        others = f" The same goes for {plural(rows.height - 1, 'more row')}." * (rows.height > 1)
+        return DataError(
+            f"{self.place(row[ROW])}: {column.name} for {self.describe(row)} is {value}, "
+            f"but must be {wanted}. Correct or remove the row.{others}"
+        )
+
+    def _merged(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """One row per key of a sorted frame. Repeats may fill each other's empty cells."""
+        key = self.schema.key
+        repeats = pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift()) for name in key)
+        if not frame.select(repeats.any()).item():
+            return frame
+        groups = frame.group_by(key, maintain_order=True)
+        names = [column.name for column in self.schema.values]
+        if names:
+            counts = groups.agg(pl.col(names).drop_nulls().n_unique())
+            clashes = counts.filter(pl.max_horizontal(names) > 1)
+            if clashes.height:
+                raise self._conflict(frame, clashes, names)
+        return groups.agg(pl.col(*names, ROW).drop_nulls().first())
+
+    def _conflict(self, frame: pl.DataFrame, clashes: pl.DataFrame, names: list[str]) -> DataError:
+        clash = clashes.row(0, named=True)
+        name = next(name for name in names if clash[name] > 1)
+        rows = frame.filter(pl.col(k).eq_missing(pl.lit(clash[k])) for k in self.schema.key)
+        rows = rows.drop_nulls(name).unique(name, keep="first", maintain_order=True)
+        one, other = rows.head(2).rows(named=True)
+        others = f" {plural(clashes.height, 'key')} conflict in all." * (clashes.height > 1)
+        return DataError(
+            f"conflicting rows for {self.describe(one)}: {name} is {one[name]} in "
+            f"{self.place(one[ROW])} and {other[name]} in {self.place(other[ROW])}. "
+            f"Remove the wrong one.{others}"
+        )
+
+    def describe(self, row: dict[str, Any]) -> str:
+        words = [str(row[k]) for k in self.schema.key if k != "date" and row.get(k) is not None]
+        return " ".join(words) + (f" on {row['date']}" if row.get("date") else "")
+
+    def _grouped(self, columns: tuple[str, ...]) -> dict[tuple[Any, ...], pl.Series]:
+        if columns not in self._groups:
+            groups = self.frame.group_by(columns).agg(ROW)
+            self._groups[columns] = dict(zip(groups.drop(ROW).rows(), groups[ROW], strict=True))
+        return self._groups[columns]
+
+    def _tidied(self, part: Part) -> pl.DataFrame:
+        tidy = []
+        for column in self.schema.columns:
+            if column.name not in part.frame.columns:
+                continue
+            cells = part.frame[column.name]
+            if column.dtype == pl.String:
+                cells = tidy_codes(part, column)
+            elif column.kind == "number" and column.optional:
+                cells = cells.fill_nan(None)
+            is_needed = column.name in self.schema.key and not (
+                column.optional or column.may_be_empty
+            )
+            if is_needed and cells.has_nulls():
+                row = cells.is_null().arg_true()[0]
+                raise DataError(
+                    f"{part.place(row)}: column '{column.name}' is empty. "
+                    "Fill it in or remove the row."
+                )
+            tidy.append(cells)
+        return pl.DataFrame(tidy)

@@ -1,0 +1,126 @@
+"""Validate a project: try each definition, then check the data that was used, or all of it."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from msci_calc.core.days import add_weekdays, weekdays
+from msci_calc.core.errors import CalcError, listing
+from msci_calc.data.tables.schemas import SCHEMAS
+from msci_calc.data.tables.table import Table
+from msci_calc.definitions.base import Definition
+from msci_calc.engine.calculator import Calculator
+from msci_calc.engine.validation.tables import Finding, table_findings, unread_files
+from msci_calc.engine.workspace import Workspace
+from msci_calc.market.fx import Fx
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.market import Market
+from msci_calc.market.parents import Parent
+from msci_calc.market.rates import rate_pct, step_numbers
+from msci_calc.market.series import Need, Series
+from msci_calc.market.weights import required_weights
+
+
+class _Watched(Market):
+    """Notes the tables and the series that are asked for."""
+
+    used: dict[str, set[tuple[Any, ...]]]
+
+    def table(self, name: str) -> Table:
+        self.used.setdefault(name, set())
+        return super().table(name)
+
+    def series(self, label: str, table: str, column: str, **where: str) -> Series:
+        self.used.setdefault(table, set()).add(tuple(where.values()))
+        return super().series(label, table, column, **where)
+
+
+def validate(workspace: Workspace, patterns: Sequence[str]) -> pl.DataFrame:
+    catalog = workspace.catalog
+    market = _Watched(workspace.data, workspace.options, catalog.splices)
+    market.used = {}
+    findings: list[Finding] = [("error", "definitions", problem) for problem in catalog.problems]
+    of_indexes: list[Finding] = []
+    for name in catalog.select(patterns) if patterns else catalog.names:
+        of_indexes += _tried(workspace, market, name)
+    for table in list(market.used) if patterns else SCHEMAS:
+        only = market.used[table] if patterns else None
+        findings += table_findings(market, workspace.options, table, only)
+    if not patterns and isinstance(market.source, Path) and market.source.is_dir():
+        findings += unread_files(market.source)
+    subjects = defaultdict(list)
+    for severity, subject, message in dict.fromkeys(findings + of_indexes):
+        subjects[severity, message].append(subject)
+    rows = [(severity, listing(about, 4), text) for (severity, text), about in subjects.items()]
+    schema = dict.fromkeys(("severity", "subject", "message"), pl.String)
+    return pl.DataFrame(rows, schema, orient="row").sort("severity", maintain_order=True)
+
+
+def _tried(workspace: Workspace, market: _Watched, name: str) -> Iterator[Finding]:
+    try:
+        definition = workspace.catalog.definition(name)
+        ancestors = workspace.catalog.ancestors(definition)
+    except CalcError as error:
+        yield "error", name, str(error)
+        return
+    for table in ("weights", "constituents"):
+        if definition.of_constituents == (table == "constituents") or hasattr(
+            definition, "weights_from"
+        ):
+            market.used.setdefault(table, set()).update(
+                {(definition.parent,), definition.built_on()[1:]}
+            )
+    calculator = Calculator(market)
+    try:
+        result = calculator.calculate(definition, ancestors, None)
+    except CalcError as error:
+        seen = {_undated(error)}
+        yield "error", name, str(error)
+    else:
+        yield from (("warning", name, warning) for warning in result.warnings)
+        return
+    inputs = Inputs(
+        market, definition, None, ancestors, lambda d: calculator.calculate(d, ancestors, None)
+    )
+    for check in _other_needs(definition, inputs):
+        try:
+            check()
+        except CalcError as error:
+            if _undated(error) not in seen:
+                seen.add(_undated(error))
+                yield "error", name, str(error)
+
+
+def _undated(error: CalcError) -> str:
+    return re.sub(r"needed on \S+", "", str(error))
+
+
+def _other_needs(index: Definition, inputs: Inputs) -> Iterator[Callable[[], object]]:
+    """A calculation stops at its first problem. These look for the ones behind it, one by one."""
+    days = weekdays(inputs.base, add_weekdays(inputs.base, 1))
+    inputs.ledger.data_end = days[-1]
+    if index.family not in ("fx_hedge", "currency") and not index.of_constituents:
+        try:
+            days = weekdays(inputs.base, max(Parent.find(inputs).data_end, days[-1]))
+        except CalcError:
+            yield lambda: Parent.find(inputs)
+    steps, need = getattr(index, "rate", ()), Need.previous(days)
+    for number in range(len(steps)):
+        own = need[step_numbers(steps, need.first_use) == number]
+        yield lambda own=own: rate_pct(inputs, steps, own)  # type: ignore[misc]
+    if not hasattr(index, "excluded"):
+        return
+    try:
+        weights = required_weights(inputs, has_levels=True).read(Need.on(days), days).by_currency()
+    except CalcError:
+        yield lambda: required_weights(inputs, has_levels=True)
+        return
+    fx: Fx = index.fx(inputs)  # type: ignore[attr-defined]
+    held = (weights.values > 0) & ~index.excluded(weights.items, days)
+    for currency, needed in zip(weights.items, held.T, strict=True):
+        if not len(fx.spots(currency)) and index.family != "currency":
+            yield lambda c=currency, n=needed: fx.per_home(c, Need.on(days[n]))  # type: ignore[misc]

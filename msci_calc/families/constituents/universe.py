@@ -1,0 +1,166 @@
+"""A parent index in `constituents`: its securities, their prices, and each of its compositions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from msci_calc.core.arrays import EPSILON, Array, Days, Floats, Ints
+from msci_calc.core.days import Day, add_weekdays, as_date, count_through
+from msci_calc.core.errors import DataError, did_you_mean, listing
+from msci_calc.families.constituents.facts import Facts, checksums, read_facts
+from msci_calc.families.constituents.prices import COLUMN, Prices, column_numbers, read_prices
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.market import Market
+from msci_calc.market.series import Series
+
+# Prices are kept from this many weekdays before the first composition, for pro formas.
+MAX_LOOK_BACK = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Composition:
+    """The parent after the close of `day`. Each array has a value for each of the `members`.
+
+    `shares` are free-float shares before all splits, and `facts` are rows of `Universe.facts`.
+    """
+
+    day: Day
+    members: Ints
+    shares: Floats
+    facts: Ints
+
+    def is_like(self, other: "Composition") -> bool:
+        return (
+            np.array_equal(self.members, other.members)
+            and np.array_equal(self.facts, other.facts)
+            and np.allclose(self.shares, other.shares, rtol=EPSILON, atol=0)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Universe:
+    """Securities are numbered in the order of their names. `changes` are the compositions' days."""
+
+    name: str
+    market: Market
+    securities: list[str]
+    prices: Prices
+    facts: Facts
+    compositions: list[Composition]
+    changes: Days
+    snapshot_days: Days
+
+    @classmethod
+    def of(cls, inputs: Inputs, name: str) -> "Universe":
+        table = inputs.market.required("constituents", f"parent '{name}'")
+        if not table.has(index=name):
+            names = table.names("index")
+            raise DataError(
+                f"parent '{name}' is not an index in {table.location}."
+                f"{did_you_mean(name, names) or f' The table has {listing(names)}.'}\n"
+                f"Add its constituents, or change 'parent' in {inputs.index.source}."
+            )
+        universe = inputs.market.shared(
+            "universe", name, lambda: _read(inputs.market, name), keep=2
+        )
+        for used in ("constituents", "securities", "prices"):
+            inputs.ledger.warn(*inputs.market.table(used).warnings)
+        inputs.ledger.warn(*inputs.market.table("constituents").lookalikes(index=name))
+        return universe
+
+    @cached_property
+    def names(self) -> pl.Series:
+        return pl.Series(self.securities, dtype=pl.String)
+
+    @cached_property
+    def checksums(self) -> Array:
+        return checksums(self.securities)
+
+    @cached_property
+    def traded(self) -> Series:
+        """The days on which some constituent has a price."""
+        days, quoted = self.prices.days, self.prices.quoted
+        rows, traded = np.searchsorted(days, self.changes), np.zeros(len(days), dtype=bool)
+        starts, ends = [0, *rows[1:]], [*(rows[1:] + 1), None]
+        for composition, start, end in zip(self.compositions, starts, ends, strict=True):
+            traded[start:end] |= quoted[start:end].take(composition.members, axis=1).any(axis=1)
+        label, home = f"the price history of '{self.name}'", self.market.table("prices").location
+        return Series(label, home, days[traded], np.ones(traded.sum()))
+
+    @cached_property
+    def first_currencies(self) -> Ints:
+        """Each security's first currency, as a code of `facts.currency`."""
+        rows = np.searchsorted(self.facts.dated.columns, np.arange(len(self.securities)))
+        return self.facts.currency.codes.take(rows, mode="clip")
+
+    @cached_property
+    def currency_changes(self) -> list[tuple[int, int, int]]:
+        """A security, the first row of its prices that is in another currency, and that currency.
+
+        A price that is carried stays in the currency in which it was quoted.
+        """
+        dated, codes, changes = self.facts.dated, self.facts.currency.codes, []
+        for i in np.flatnonzero((np.diff(codes) != 0) & (np.diff(dated.columns) == 0)) + 1:
+            column = dated.columns[i]
+            quoted = np.flatnonzero(self.prices.quoted[:, column])
+            later = quoted[self.prices.days[quoted] >= dated.dates[i]]
+            if len(later):
+                changes.append((column, later[0] if len(later) < len(quoted) else 0, codes[i]))
+        return changes
+
+    def row(self, day: Day) -> int:
+        """The row of the prices for a day."""
+        return count_through(self.prices.days, day) - 1
+
+    def after_close(self, day: Day) -> Composition:
+        """The composition in force after a day's close, once it is known to be usable."""
+        composition = self.compositions[count_through(self.changes, day) - 1]
+        members, table = composition.members, self.market.table
+        if not len(members):
+            raise DataError(
+                f"no constituent of '{self.name}' on {composition.day} has free-float shares. "
+                f"Correct {table('constituents').location}.",
+                as_date(day),
+            )
+        for lacking, what, where in (
+            (composition.facts < 0, "no row for that date", "securities"),
+            (self.prices.first_row[members] > self.row(day), "no price by that date", "prices"),
+        ):
+            if lacking.any():
+                raise DataError(
+                    f"'{self.name}' holds {listing(self.names[members[lacking]])} on {day}, with "
+                    f"{what} in {table(where).location}.\n"
+                    f"Add the missing rows, or correct {table('constituents').location}.",
+                    as_date(day),
+                )
+        return composition
+
+
+def _read(market: Market, name: str) -> Universe:
+    rows = market.table("constituents").rows(index=name).frame
+    securities = sorted(rows["security"].unique())
+    dates, starts = np.unique(rows["date"].to_numpy(), return_index=True)
+    closes = add_weekdays(dates, 0)  # A weekend's snapshot holds from Friday's close.
+    purpose = f"the constituents of '{name}'"
+    facts = read_facts(market.required("securities", purpose), securities)
+    first_day = add_weekdays(closes[0], -MAX_LOOK_BACK)
+    prices = read_prices(market.required("prices", purpose), securities, first_day)
+
+    free_float = pl.col("shares") * pl.col("inclusion_factor").fill_null(1)
+    rows = rows.select("date", column_numbers(securities), shares=free_float)
+    columns = rows[COLUMN].to_numpy().astype(np.int64)
+    shares = rows["shares"].to_numpy() / prices.splits.so_far(columns, rows["date"].to_numpy())
+    ends = [*starts[1:], len(columns)]
+
+    compositions: list[Composition] = []
+    for day in np.union1d(closes, facts.dated.dates[facts.dated.dates > closes[0]]):
+        number = count_through(closes, day) - 1
+        own = slice(starts[number], ends[number])
+        members, held = columns[own][shares[own] > 0], shares[own][shares[own] > 0]
+        composition = Composition(day, members, held, facts.dated.latest(members, day))
+        if not compositions or not composition.is_like(compositions[-1]):
+            compositions.append(composition)
+    changes = np.array([composition.day for composition in compositions])
+    return Universe(name, market, securities, prices, facts, compositions, changes, closes)

@@ -1,0 +1,234 @@
+"""Each company's exposure to one target, from what is known on one day."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from math import fsum
+from typing import Literal
+
+import polars as pl
+
+from msci_calc.core.errors import DataError, DefinitionError, did_you_mean, listing, plural
+from msci_calc.data.tables.table import ROW
+from msci_calc.families.economic_exposure.estimates.labels import Label, UnresolvedError, resolve
+from msci_calc.families.economic_exposure.estimates.reports import Row, business_lines
+from msci_calc.market.country_facts import CountryFacts
+from msci_calc.market.market import Market
+from msci_calc.reference.countries import plain
+from msci_calc.reference.regions import Countries, Regions
+
+HOME = ("home", "domestic", "home market")
+# The smallest economy is about a millionth of the largest. Below this share, a unit is wrong.
+LEAST_GDP_SHARE = 1e-7
+
+
+@dataclass(frozen=True)
+class Part:
+    """A row of Exhibit 1."""
+
+    business_line: str | None
+    segment: str
+    measure: str
+    amount: float
+    share: float
+    multiplier: float
+
+    @property
+    def contribution(self) -> float:
+        return self.share * self.multiplier
+
+
+@dataclass(frozen=True)
+class Estimate:
+    exposure: float
+    source: Literal["exposures", "revenues", "own country"]
+    dated: date | None = None
+    parts: tuple[Part, ...] = ()
+
+
+class Estimator:
+    def __init__(self, market: Market, target: str, day: date) -> None:
+        self.market, self.target, self.day = market, target, day
+        self.warnings: list[str] = []
+        own = self._rows("regions").select("region", "country").iter_rows()
+        self.regions = Regions(own, CountryFacts.of(market).markets(day), day)
+        self._labels: dict[tuple[str | None, str | None], Label] = {}
+        self._multipliers: dict[tuple[Countries, Countries], float] = {}
+        self._weighed: set[str] = set()
+
+    def estimate(self, homes: Mapping[str, str | None]) -> dict[str, Estimate]:
+        """An estimate for each company, given its own country."""
+        if not self.market.table("exposures").exists:
+            self.market.required("revenues", "economic exposure, unless 'exposures' gives it")
+        try:
+            estimates = {company: self._one(company, home) for company, home in homes.items()}
+        except UnresolvedError:
+            raise self._unresolved(homes) from None
+        if unreported := [
+            c for c, estimate in estimates.items() if estimate.source == "own country"
+        ]:
+            self.warnings.append(
+                f"no geographic report is known on {self.day} for {listing(unreported)}, so all "
+                "revenue is assigned to the company's own country."
+            )
+        if lacking := sorted(self._weighed - self._gdp.keys()) if self._weighed else None:
+            self.warnings.append(
+                f"there is no GDP for {listing(lacking, 60)}, which therefore weigh nothing within "
+                f"a region. Add it to {self.market.table('gdp').location}."
+            )
+        return estimates
+
+    def companies(self) -> list[str]:
+        """The companies with a report or a ready-made exposure by this day."""
+        return sorted(self._reports.keys() | self._given.keys())
+
+    def multiplier(self, segment: Countries, target: Countries) -> float:
+        """The GDP weight of the target's countries within a segment."""
+        if (segment, target) not in self._multipliers:
+            inside = self._within(segment, target)
+            if not inside or inside == segment:
+                self._multipliers[segment, target] = float(bool(inside))
+            else:
+                self._weighed |= segment | target
+                part, whole = (fsum(self._gdp.get(c, 0) for c in cs) for cs in (inside, segment))
+                if not whole:
+                    raise DataError(
+                        f"no GDP is known on {self.day} for any of {listing(sorted(segment))}, "
+                        f"which share a segment. Add it to {self.market.table('gdp').location}."
+                    )
+                self._multipliers[segment, target] = part / whole
+        return self._multipliers[segment, target]
+
+    def _within(self, segment: Countries, target: Countries) -> Countries:
+        """Emerging is all that is not developed, even a territory that no region lists."""
+        unlisted = segment - self.regions.world
+        return segment & target | (unlisted if target == self.regions.named["emerging"] else set())
+
+    def _one(self, company: str, home: str | None) -> Estimate:
+        if company in self._given:
+            return self._given[company]
+        target, rows = self._countries(company, home), self._reports.get(company, [])
+
+        def warn(problem: str) -> None:
+            self.warnings.append(f"{company}'s report of {rows[0]['date']}: {problem}.")
+
+        try:
+            lines = business_lines(
+                rows, lambda text: self._label(text, home), self.regions.world, warn
+            )
+        except UnresolvedError:
+            raise
+        except ValueError as error:
+            raise DataError(
+                f"{self.market.table('revenues').place(rows[0][ROW])}: in {company}'s report of "
+                f"{rows[0]['date']}, {error}. Correct the report."
+            ) from None
+        if not lines:
+            return Estimate(
+                self.multiplier(frozenset({self._home(company, home)}), target), "own country"
+            )
+        parts, revenue = [], fsum(line.weight for line in lines)
+        for line in lines:
+            amount = fsum(segment.amount for segment in line.segments)
+            for segment in line.segments:
+                share = line.weight / revenue * segment.amount / amount
+                multiplier = self.multiplier(segment.countries, target)
+                parts.append(
+                    Part(line.name, segment.name, line.measure, segment.amount, share, multiplier)
+                )
+        if home and not any(home in s.countries for line in lines for s in line.segments):
+            warn(
+                f"no segment covers its own country, {home}. If the table is partial, add the rest"
+            )
+        exposure = min(1.0, fsum(part.contribution for part in parts))
+        return Estimate(exposure, "revenues", rows[0]["date"], tuple(parts))
+
+    def _countries(self, company: str, home: str | None) -> Countries:
+        if plain(self.target) in HOME:
+            return frozenset({self._home(company, home)})
+        if countries := self._meaning(self.target):
+            return countries
+        raise DefinitionError(
+            f"target '{self.target}' is not emerging, developed, home, a region or a country."
+            f"{did_you_mean(self.target, self.regions.named)} Change it, or define it in "
+            f"{self.market.table('regions').location}."
+        )
+
+    def _meaning(self, target: str) -> Countries | None:
+        try:
+            label = self._label(target.upper(), None)
+        except UnresolvedError:
+            code = target.upper()
+            return frozenset({code}) if code in self.regions.world else None
+        return None if label.kind == "rest" else label.countries
+
+    def _home(self, company: str, home: str | None) -> str:
+        if home is None:
+            raise DataError(
+                f"the own country of {company} is needed on {self.day}. Add one of its securities "
+                f"to {self.market.table('securities').location}."
+            )
+        return home
+
+    def _label(self, text: str | None, home: str | None) -> Label:
+        if (text, home) not in self._labels:
+            self._labels[text, home] = resolve(text, self.regions, home)
+        return self._labels[text, home]
+
+    def _unresolved(self, homes: Mapping[str, str | None]) -> DataError:
+        """One error for every label of these companies, in the reports of any date."""
+        table, lines = self.market.table("revenues"), {}
+        for company, text, row in self._rows("revenues").select("company", "segment", ROW).rows():
+            try:
+                if company in homes and company not in self._given and text not in lines:
+                    self._label(text, homes[company])
+            except UnresolvedError as error:
+                lines[text] = f"  '{text}' {error} ({company}; {table.place(row)})"
+        return DataError(
+            f"{plural(len(lines), 'segment label')} cannot be resolved:\n"
+            + "\n".join(lines[text] for text in sorted(lines))
+            + f"\nReword each, or give its countries in {self.market.table('regions').location}."
+        )
+
+    def _rows(self, name: str) -> pl.DataFrame:
+        rows = self.market.shared("table rows", name, self.market.table(name).rows)
+        self.warnings += rows.warnings
+        return rows.frame
+
+    def _latest(self, rows: pl.DataFrame, key: str) -> pl.DataFrame:
+        known = rows.filter(pl.col("date") <= self.day)
+        return known.filter(pl.col("date") == pl.col("date").max().over(key))
+
+    @cached_property
+    def _gdp(self) -> dict[str, float]:
+        self.market.required("gdp", "the weights of the countries within a segment")
+        latest = self._latest(self._rows("gdp"), "country")
+        tiny = latest.filter(pl.col("gdp") < LEAST_GDP_SHARE * pl.col("gdp").max())
+        if tiny.height:
+            self.warnings.append(
+                f"the GDP of {listing(tiny['country'])} is so small beside the others' that it "
+                f"seems to be in another unit. Check {self.market.table('gdp').location}."
+            )
+        return dict(latest.select("country", "gdp").iter_rows())
+
+    @cached_property
+    def _reports(self) -> dict[str, list[Row]]:
+        reports: dict[str, list[Row]] = {}
+        for row in self._latest(self._rows("revenues"), "company").iter_rows(named=True):
+            reports.setdefault(row["company"], []).append(row)
+        return reports
+
+    @cached_property
+    def _given(self) -> dict[str, Estimate]:
+        """Ready-made exposures to this target, under any of its names."""
+        rows, meaning = self._rows("exposures"), self._meaning(self.target)
+        names = sorted(rows["target"].unique())
+        own = [name for name in names if plain(name) == plain(self.target)]
+        others = [name for name in names if meaning and self._meaning(name) == meaning]
+        latest = self._latest(rows.filter(pl.col("target").is_in(own + others)), "company")
+        latest = latest.sort(pl.col("target").is_in(own), "target")  # The last of a company wins.
+        return {
+            company: Estimate(exposure, "exposures", dated)
+            for company, exposure, dated in latest.select("company", "exposure", "date").rows()
+        }

@@ -1,0 +1,146 @@
+"""One business line's reported rows as segments that count no revenue twice."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import fsum
+
+from msci_calc.core.errors import listing
+from msci_calc.families.economic_exposure.estimates.labels import Label
+from msci_calc.reference.regions import Countries
+
+# Reported figures are rounded, so parts may miss their total by this fraction of it.
+ROUNDING = 0.002
+# Section 1.3.2: from this share on, all revenue goes to the place named.
+ALL_FROM_PCT = 90
+
+
+@dataclass(frozen=True)
+class Segment:
+    name: str
+    label: Label
+    amount: float
+
+    @property
+    def countries(self) -> Countries:
+        return self.label.countries
+
+
+def distinct_segments(
+    rows: Sequence[Segment], world: Countries, warn: Callable[[str], None]
+) -> list[Segment]:
+    """The rows with a geography, each with only its own amount and its own countries."""
+    placed = [part for row in rows if row.countries for part in _by_qualifier(row, world)]
+    segments = _without_double_counting(placed, world, warn, _add_up_as_reported(rows))
+    for total in (row for row in rows if row.label.kind == "total" and segments):
+        left_out = [row for row in rows if row.label.kind == "left out"]
+        parts = fsum(row.amount for row in segments + left_out)
+        if abs(parts - total.amount) > 5 * ROUNDING * abs(total.amount):
+            warn(f"the segments sum to {parts:g}, but '{total.name}' is {total.amount:g}")
+    narrowed = [_narrowed(segment, segments, world) for segment in segments]
+    for segment in narrowed:
+        if segment.amount and not segment.countries:
+            warn(f"other segments cover every country of '{segment.name}', so it is left out")
+    return [segment for segment in narrowed if segment.amount and segment.countries]
+
+
+def _add_up_as_reported(rows: Sequence[Segment]) -> bool:
+    """Whether a total shows that the rows are separate, as 'Japan' beside 'Asia' often are."""
+    parts = [
+        r for r in rows if r.label.kind != "total" and not (r.label.is_subtotal or r.label.of_which)
+    ]
+    whole = fsum(row.amount for row in parts)
+    totals = (row.amount for row in rows if row.label.kind == "total")
+    return any(abs(whole - total) <= ROUNDING * abs(total) for total in totals)
+
+
+def _by_qualifier(row: Segment, world: Countries) -> list[Segment]:
+    """Section 1.3: 'predominantly' and 'more than x%'."""
+    share = row.label.share_pct
+    if share is None or share >= ALL_FROM_PCT:
+        return [row]
+    rest = Segment("Rest of the World", Label("rest", world), row.amount * (100 - share) / 100)
+    return [replace(row, amount=row.amount * share / 100), rest]
+
+
+def _without_double_counting(
+    rows: list[Segment], world: Countries, warn: Callable[[str], None], are_separate: bool
+) -> list[Segment]:
+    """From the narrowest row on, take the rows inside each one out of its amount."""
+    done: list[Segment] = []
+    waiting = sorted(rows, key=lambda r: (len(r.countries), r.label.is_subtotal, r.amount, r.name))
+    # Rows, as reported, that are not yet known to be part of another.
+    outermost: list[Segment] = []
+    while waiting:
+        row = waiting.pop(0)
+        inside = [other for other in outermost if other.countries <= row.countries]
+        may_be_sum = row.label.is_subtotal or (
+            row.label.kind == "abroad" and inside and not are_separate
+        )
+        if may_be_sum and (other := _completing(row, inside, waiting, world)):
+            waiting.remove(other)
+            inside.append(replace(other, label=replace(other.label, countries=row.countries)))
+            done.append(inside[-1])
+        parts = _parts(row, inside, warn, are_separate)
+        left = row.amount - fsum(part.amount for part in parts)
+        if parts and abs(left) <= ROUNDING * row.amount:
+            left = 0.0
+        if left < 0:
+            names = listing(f"'{part.name}'" for part in parts)
+            raise ValueError(f"{names} cannot be part of '{row.name}', which is smaller")
+        label = replace(row.label, kind="rest") if inside else row.label
+        done.append(Segment(row.name, label, left))
+        outermost = [other for other in outermost if other not in parts] + [row]
+    for row in outermost:
+        if row.label.of_which:
+            raise ValueError(f"no other segment contains '{row.name}'")
+    return done
+
+
+def _parts(
+    row: Segment, inside: list[Segment], warn: Callable[[str], None], are_separate: bool
+) -> list[Segment]:
+    """Which of the rows inside a row's countries are also inside its amount."""
+    marked = [other for other in inside if other.label.of_which]
+    inner = fsum(other.amount for other in inside)
+    adds_up = abs(inner - row.amount) <= ROUNDING * row.amount
+    if row.label.is_subtotal and (adds_up or inner < row.amount):
+        return inside
+    if row.label.kind == "rest" or inside == marked or are_separate:
+        return marked
+    if inner > row.amount and not adds_up:
+        return marked
+    names = listing(f"'{other.name}'" for other in inside)
+    if row.label.kind == "abroad" and not (adds_up and len(inside) > 1):
+        warn(
+            f"'{row.name}' is taken to leave out {names}. Write 'of which' before each if it is "
+            f"a part, or 'Other {row.name}' to confirm this"
+        )
+        return marked
+    warn(
+        f"'{row.name}' also covers {names}, so that revenue is taken to be part of it. Write "
+        f"'of which' before each part to confirm this, or 'Rest of {row.name}' if it is separate"
+    )
+    return inside
+
+
+def _completing(
+    subtotal: Segment, inside: list[Segment], waiting: list[Segment], world: Countries
+) -> Segment | None:
+    """A bare 'Other' that makes the parts of a subtotal add up, and so belongs to it."""
+    missing = subtotal.amount - fsum(part.amount for part in inside)
+    if missing <= ROUNDING * subtotal.amount:
+        return None
+    others = [row for row in waiting if row.label.kind == "rest" and row.countries == world]
+    fits = (row for row in others if abs(row.amount - missing) <= ROUNDING * subtotal.amount)
+    return next(fits, None)
+
+
+def _narrowed(segment: Segment, segments: list[Segment], world: Countries) -> Segment:
+    """'Rest of X' is X less every country of a narrower segment."""
+    own, label = segment.countries, segment.label
+    others = [other for other in segments if other is not segment]
+    if label.kind != "place":
+        own = own.difference(*(o.countries for o in others if len(o.countries) < len(own)))
+    if label.and_others:
+        own |= world.difference(segment.countries, *(other.countries for other in others))
+    return replace(segment, label=replace(label, countries=own))

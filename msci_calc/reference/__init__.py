@@ -1,0 +1,1 @@
+"""Facts that ship as data files: countries, currencies, regions and calendars."""
