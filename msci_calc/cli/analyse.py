@@ -143,7 +143,8 @@ def export(
     end: date | None,
 ) -> None:
     """Write a stored history as CSV, xlsx or Parquet."""
-    from msci_calc.store.export import as_csv, save_tables
+    from msci_calc.data.writers import as_csv
+    from msci_calc.store.export import save_tables
 
     readers = {"levels": session.project.levels, "rebalances": session.project.rebalances}
     tables = {}

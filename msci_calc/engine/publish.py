@@ -9,6 +9,7 @@ import polars as pl
 from msci_calc.core.days import Day, as_day
 from msci_calc.core.errors import CalcError, DataError, StoreError
 from msci_calc.core.version import VERSION
+from msci_calc.data.writers import as_parquet
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.request import Job, Outcome, Request
 from msci_calc.engine.result import Result
@@ -20,7 +21,6 @@ from msci_calc.store.folder import (
     DamagedError,
     IndexFolder,
     Stored,
-    as_parquet,
 )
 from msci_calc.store.manifest import FORMAT_VERSION, Action, Manifest, Run, as_json, checksum
 from msci_calc.store.merge import Merged, first_history, merge

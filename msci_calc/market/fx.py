@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from msci_calc.checks.fx import check_forwards, check_spots
+from msci_calc.checks.fx import INVERTED_SPOT_FROM, implausible_forwards, looks_inverted
 from msci_calc.core.arrays import Bools, Days, Floats
 from msci_calc.core.days import as_date, latest_rows
 from msci_calc.core.errors import DataError
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need, Series
+from msci_calc.reference.countries import USD
 
-USD = "USD"
 TENORS = {"forward_tn": "tom-next", "forward_1w": "one-week", "forward_1m": "one-month"}
 
 
@@ -115,4 +115,34 @@ class Fx:
             f"{currency if some else 'any currency'}, and {currency} needs one on "
             f"{need.dates[0]}.\nAdd them as outright rates per USD{advice}.",
             as_date(need.first_use[0]),
+        )
+
+
+def check_spots(spots: Series, need: Need) -> None:
+    """Refuse a spot rate that is the inverse of the one before it."""
+    rows = latest_rows(spots.dates, need.dates)
+    rate, before = spots.values[rows], spots.values[np.maximum(rows - 1, 0)]
+    consecutive = spots.dates[rows] - spots.dates[np.maximum(rows - 1, 0)] <= np.timedelta64(7, "D")
+    inverted = consecutive & looks_inverted(rate, before, INVERTED_SPOT_FROM)
+    if inverted.any():
+        i = int(inverted.argmax())
+        raise DataError(
+            f"{spots.label} is {rate[i]:.6g} on {spots.dates[rows[i]]} after {before[i]:.6g} on "
+            f"{spots.dates[rows[i] - 1]}: one of them looks like an inverted quote.\n"
+            f"Give every rate in {spots.home} as units per 1 USD.",
+            as_date(need.first_use[i]),
+        )
+
+
+def check_forwards(forwards: Series, need: Need, forward: Floats, spot: Floats) -> None:
+    """Refuse a forward that is not an outright in the direction of its spot."""
+    inverted, far = implausible_forwards(forward, spot)
+    if (inverted | far).any():
+        i = int((inverted | far).argmax())
+        looks = "an inverted quote" if inverted[i] else "forward points"
+        raise DataError(
+            f"{forwards.label} on {need.dates[i]} is {forward[i]:.6g} against a spot of "
+            f"{spot[i]:.6g}, which looks like {looks}.\n"
+            f"Give spots and outright forwards in {forwards.home} as units per 1 USD.",
+            as_date(need.first_use[i]),
         )

@@ -9,9 +9,10 @@ from msci_calc.core.arrays import Days, Floats
 from msci_calc.core.days import add_weekdays, count_through, days_between
 from msci_calc.core.errors import CalcError, DataError, DefinitionError, did_you_mean, listing
 from msci_calc.definitions.base import Definition
-from msci_calc.market.fx import USD, Fx
+from msci_calc.market.fx import Fx
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need, Series
+from msci_calc.reference.countries import USD
 
 if TYPE_CHECKING:
     from msci_calc.engine.result import Result

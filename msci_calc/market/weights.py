@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from msci_calc.checks.weights import SUM_TOLERANCE, distance_from_whole
 from msci_calc.core.arrays import Days, Floats, row_sums, sums_by
 from msci_calc.core.days import Day, as_date, latest_rows
 from msci_calc.core.errors import DataError, did_you_mean
@@ -14,9 +15,6 @@ from msci_calc.market.inputs import Inputs
 from msci_calc.market.parents import calculated_parent, check_unambiguous
 from msci_calc.market.series import Need
 from msci_calc.reference.countries import major_currency
-
-# How far a snapshot's sum may be from 1 or from 100. Fund holdings leave a little out as cash.
-SUM_TOLERANCE = 0.05
 
 Pair = tuple[str, str]  # A country, and a currency in which its securities are quoted.
 
@@ -61,11 +59,6 @@ class WeightSource:
     start: Day
     pairs: Sequence[Pair]
     read: Callable[[Need, Days], PairWeights]
-
-
-def distance_from_whole(sums: Floats | float) -> Floats:
-    """How far sums of weights are from 1, or as percentages from 100."""
-    return np.asarray(np.minimum(np.abs(sums - 1), np.abs(sums / 100 - 1)))
 
 
 def required_weights(inputs: Inputs, *, has_levels: bool) -> WeightSource:

@@ -5,6 +5,8 @@ import unicodedata
 from datetime import date
 from functools import cache
 
+USD = "USD"
+
 _LANGUAGES = ("en", "de", "fr", "es", "it", "nl", "pt", "sv")
 _MINOR_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
 _COMMON_NAMES = {

@@ -8,9 +8,10 @@ from pathlib import Path
 import polars as pl
 
 from msci_calc.core.errors import UsageError, listing
+from msci_calc.core.files import replace_file
 from msci_calc.core.folders import SYNTHETIC_MARK, shipped
+from msci_calc.data.writers import as_csv
 from msci_calc.definitions.json_schema import json_schema
-from msci_calc.store.export import as_csv, save
 
 _RECENT = pl.col("date") >= date(2024, 6, 1)
 _PARENT = "nordic"
@@ -31,7 +32,7 @@ def create_project(folder: Path) -> list[Path]:
     if taken:
         raise UsageError(f"{folder} already has {listing(dict.fromkeys(taken))}. Use a new folder.")
     for name, content in contents.items():
-        save(content, folder / name)
+        replace_file(content, folder / name)
     return [folder / name for name in contents]
 
 

@@ -1,6 +1,5 @@
 """One index's output folder: reading it whole and checked, and writing it in one step."""
 
-import io
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -55,12 +54,6 @@ def stored_names(out: Path) -> list[str]:
     marks = (*OWN_FILES, transaction.COMMIT)
     folders = out.iterdir() if out.is_dir() else ()
     return sorted(f.name for f in folders if any((f / mark).exists() for mark in marks))
-
-
-def as_parquet(frame: pl.DataFrame) -> bytes:
-    buffer = io.BytesIO()
-    frame.rechunk().write_parquet(buffer)
-    return buffer.getvalue()
 
 
 class IndexFolder:

@@ -6,11 +6,12 @@ then moves into place by a rename, so no reader sees part of one. A folder that 
 beside its place, and appears whole by one rename. The caller holds the lock.
 """
 
-import os
 import shutil
 from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
+
+from msci_calc.core.files import flush_folder, write_flushed
 
 STAGING, COMMIT = ".staging", ".commit"
 
@@ -48,30 +49,8 @@ def recover(folder: Path) -> None:
             shutil.rmtree(staging)
 
 
-def write_flushed(contents: Mapping[Path, bytes]) -> None:
-    """Write files through to the disk. All start on their way before any is waited for."""
-    with ExitStack() as stack:
-        files = [stack.enter_context(path.open("wb")) for path in contents]
-        for file, content in zip(files, contents.values(), strict=True):
-            file.write(content)
-            file.flush()
-            if hasattr(os, "posix_fadvise"):
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        for file in files:
-            os.fsync(file.fileno())
-
-
 def _beside(folder: Path) -> Path:
     return folder.parent / STAGING / folder.name
-
-
-def flush_folder(folder: Path) -> None:
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def _roll_forward(folder: Path) -> None:

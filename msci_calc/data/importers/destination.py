@@ -9,6 +9,7 @@ import polars as pl
 
 from msci_calc.checks.suspicious import unit_doubts
 from msci_calc.core.errors import DataError, UsageError, did_you_mean, plural
+from msci_calc.core.files import replace_file
 from msci_calc.core.folders import is_marked_synthetic
 from msci_calc.core.lock import locked
 from msci_calc.data.importers.choose import read_export
@@ -18,8 +19,7 @@ from msci_calc.data.readers.options import ReadOptions
 from msci_calc.data.tables.schemas import SCHEMAS, Schema
 from msci_calc.data.tables.source import table_files
 from msci_calc.data.tables.table import ROW, Table
-from msci_calc.store.export import save
-from msci_calc.store.folder import as_parquet
+from msci_calc.data.writers import as_parquet
 
 IMPORTED, REPLACED = "imported.parquet", "_replaced"
 # The rows that share these columns are one whole, which is replaced as one.
@@ -64,8 +64,8 @@ class _Update:
         if self.former.height:
             kept = self.target.parent / REPLACED
             numbers = [int(path.stem) for path in kept.glob("*.parquet") if path.stem.isdecimal()]
-            save(as_parquet(self.former), kept / f"{max(numbers, default=0) + 1}.parquet")
-        save(as_parquet(self.content), self.target)
+            replace_file(as_parquet(self.former), kept / f"{max(numbers, default=0) + 1}.parquet")
+        replace_file(as_parquet(self.content), self.target)
 
 
 def import_table(

@@ -14,7 +14,7 @@ from msci_calc.data.importers.found import LINE, Found, reshaped
 from msci_calc.data.importers.fx_quotes import Quote, read_quotes
 from msci_calc.data.readers.columns import Part
 from msci_calc.data.readers.options import ReadOptions
-from msci_calc.market.fx import USD
+from msci_calc.reference.countries import USD
 
 # One forward point, by the currency that the pair is priced in. Others vary with the vendor.
 POINT_SIZES = {"JPY": 0.01} | dict.fromkeys(

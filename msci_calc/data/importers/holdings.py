@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from msci_calc.checks.weights import distance_from_whole
 from msci_calc.core.errors import DataError, UsageError, listing
 from msci_calc.data.importers.found import LINE, Found, reshaped, with_lines
 from msci_calc.data.importers.fund_file import Given, read_holdings
 from msci_calc.data.readers.columns import Part
 from msci_calc.data.readers.options import ReadOptions
-from msci_calc.market.weights import distance_from_whole
 
 MOST_IN_OTHER_ASSETS = 0.1
 

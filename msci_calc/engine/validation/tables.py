@@ -8,6 +8,7 @@ import polars as pl
 
 from msci_calc.checks import suspicious
 from msci_calc.checks.fx import implausible_forwards
+from msci_calc.checks.weights import SUM_TOLERANCE, distance_from_whole
 from msci_calc.core.errors import DataError, did_you_mean
 from msci_calc.data.readers.files import SUFFIXES, read_file
 from msci_calc.data.readers.options import ReadOptions
@@ -17,7 +18,6 @@ from msci_calc.data.tables.table import Table
 from msci_calc.definitions.base import Definition
 from msci_calc.market.fx import TENORS
 from msci_calc.market.market import Market
-from msci_calc.market.weights import SUM_TOLERANCE, distance_from_whole
 
 Finding = tuple[str, str, str]  # Its severity, its subject and its message.
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msci_calc.checks.fx import check_spots
 from msci_calc.core.arrays import Days, Floats, Ints
 from msci_calc.core.days import add_weekdays, month_end, weekdays
 from msci_calc.definitions.rates import RateStep, Steps, expand
 from msci_calc.families.currencies.signals import VALUE_DAYS, Z_SCORE_MONTHS
-from msci_calc.market.fx import USD, Fx
+from msci_calc.market.fx import Fx, check_spots
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.rates import rate_series, step_numbers, unknown_rate
 from msci_calc.market.series import Need, Series
+from msci_calc.reference.countries import USD
 
 
 @dataclass(frozen=True)
