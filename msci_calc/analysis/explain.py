@@ -8,9 +8,10 @@ import polars as pl
 from msci_calc.analysis.recalculation import Recalculation
 from msci_calc.core.days import as_date, as_day, count_through
 from msci_calc.core.errors import DataError
+from msci_calc.core.names import TERM
 from msci_calc.engine.result import Result
 from msci_calc.engine.workspace import Workspace
-from msci_calc.families.calculation import TERM, Account
+from msci_calc.families.calculation import Account
 from msci_calc.market.ledger import Citation
 from msci_calc.store.compare import TOLERANCE
 

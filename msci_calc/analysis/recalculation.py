@@ -33,7 +33,7 @@ class Recalculation:
         return cls(workspace, stored, until, workspace.calculate(definition, until))
 
     def first_moved_day(self) -> date | None:
-        return first_moved_day(self.stored.levels, self.result) if self.stored else None
+        return first_moved_day(self.stored.levels, self.result.history) if self.stored else None
 
     def causes(self) -> str:
         """Why the result is not what is stored."""
@@ -44,7 +44,7 @@ class Recalculation:
                 whole = self.workspace.calculate(self.result.definition, manifest.last_date)
             except CalcError:
                 return "the data has changed"
-        return listing(changes(manifest, whole) or ["late data has arrived"])
+        return listing(changes(manifest, whole.history) or ["late data has arrived"])
 
     def edits(self) -> Iterator[str]:
         """A warning if the definition's file is not the stored one that was used."""
@@ -54,7 +54,7 @@ class Recalculation:
             now = self.workspace.definition(self.stored.manifest.name)
         except CalcError:
             return
-        if edited := changed_keys(self.stored.manifest, now):
+        if edited := changed_keys(self.stored.manifest, now.resolved()):
             yield (
                 f"this follows the stored definition, and not its file ({listing(edited)}). "
                 "Give an empty --out to follow the file."

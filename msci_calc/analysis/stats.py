@@ -68,7 +68,7 @@ def with_parent(workspace: Workspace, stored: Stored) -> Noted:
     shared = ("name", "parent", "currency", "variant", "base_date", "max_stale_days")
     try:
         again = Recalculation.of(workspace, stored.manifest.name, stored, stored.manifest.last_date)
-        changed = changes(stored.manifest, again.result)
+        changed = changes(stored.manifest, again.result.history)
         if again.first_moved_day() or any(change.startswith("input") for change in changed):
             raise DataError(f"the data is not that of the stored days ({again.causes()}).")
         plain = workspace.definition({key: keys[key] for key in shared} | {"family": "market_cap"})

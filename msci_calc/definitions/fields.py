@@ -16,6 +16,7 @@ from pydantic import (
     ValidationInfo,
 )
 
+from msci_calc.core.names import index_name
 from msci_calc.data.readers.spelling import parse_date
 
 EARLIEST, LATEST = date(1900, 1, 1), date(2200, 1, 1)
@@ -45,16 +46,6 @@ def _date(value: Any, info: ValidationInfo) -> date:
     if not EARLIEST <= value < LATEST:
         raise ValueError(f"{value} is not between {EARLIEST} and {LATEST}. Check the year")
     return value
-
-
-def index_name(name: str) -> str:
-    """An index's name is also its folder's, so it may not climb out of the output folder."""
-    if not re.fullmatch(r"[a-z0-9][a-z0-9._+-]{0,119}", name):
-        raise ValueError(
-            f"'{name}' is not a valid name. Start with a letter or digit, and use at most 120 "
-            "letters, digits and . _ + -"
-        )
-    return name
 
 
 def _code(letters: int, wanted: str) -> AfterValidator:

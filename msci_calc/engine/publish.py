@@ -36,9 +36,9 @@ def publish(
         until = as_day(end) if end else None
         result = calculator.calculate(job.definition, job.ancestors, until)
         if stored:
-            merged = merge(stored, result, start, request.restate)
+            merged = merge(stored, result.history, start, request.restate)
         else:
-            merged = first_history(result, start, end, runs[-1].last_date if runs else None)
+            merged = first_history(result.history, start, end, runs[-1].last_date if runs else None)
         warnings = [*result.warnings, *_shortfall(stored, result, merged)]
         warnings += _unsettled_parents(job, request, calculator, until)
         if request.strict and warnings:
@@ -89,7 +89,7 @@ def _unsettled_parents(
         with suppress(CalcError):
             if stored := IndexFolder(request.out, name).read():
                 result = calculator.calculate(parent, job.ancestors, until)
-                if moved := first_moved_day(stored.levels, result):
+                if moved := first_moved_day(stored.levels, result.history):
                     yield (
                         f"it is built on '{name}' as calculated now, which differs from that "
                         f"index's stored history from {moved} on. Run '{name}' to see why."
@@ -106,7 +106,7 @@ def _shortfall(stored: Stored | None, result: Result, merged: Merged) -> list[st
 
 
 def _is_unchanged(stored: Stored, merged: Merged, result: Result, request: Request) -> bool:
-    was, now = stored.manifest.definition, result.definition.resolved()
+    was, now = stored.manifest.definition, result.history.definition
     is_described = all(now.get(key) == was[key] for key in was) and stored.manifest.warnings == [
         request.without_folder(warning) for warning in result.warnings
     ]
@@ -135,7 +135,7 @@ def _manifest(
         format_version=FORMAT_VERSION,
         tool_version=VERSION,
         name=result.definition.name,
-        definition=result.definition.resolved(),
+        definition=result.history.definition,
         what_if=request.what_if,
         synthetic_data=request.synthetic_data,
         last_date=dates[-1],

@@ -7,9 +7,11 @@ import numpy as np
 import polars as pl
 
 from msci_calc.core.arrays import Array
+from msci_calc.core.days import as_day
 from msci_calc.definitions.base import Definition
 from msci_calc.families.calculation import Calculation
 from msci_calc.market.ledger import Ledger
+from msci_calc.store.history import History
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,17 @@ class Result:
     def rebalances(self) -> pl.DataFrame:
         """What rebalances.parquet holds."""
         return self.calculation.rebalances
+
+    @cached_property
+    def history(self) -> History:
+        """The index as the store takes it."""
+        return History(
+            self.definition.resolved(),
+            self.levels,
+            self.rebalances,
+            self.has_ended,
+            lambda through: self.ledger.digests(as_day(through)),
+        )
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -17,9 +17,6 @@ from msci_calc.market.inputs import Inputs
 if TYPE_CHECKING:
     from msci_calc.families.constituents.walk import Portfolio
 
-# A column whose name ends like this is one of the parts that add up to the day's return.
-TERM = "_term"
-
 
 @dataclass(frozen=True)
 class Account:

@@ -7,8 +7,9 @@ import polars as pl
 
 from msci_calc.core.arrays import Array, Floats, compound
 from msci_calc.core.days import as_date, days_between
+from msci_calc.core.names import TERM
 from msci_calc.definitions.base import Definition
-from msci_calc.families.calculation import TERM, Account, Calculation
+from msci_calc.families.calculation import Account, Calculation
 
 
 def less_fee(gross: Calculation, index: Definition) -> Calculation:

@@ -7,23 +7,22 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from msci_calc.core.days import as_date, as_day, latest_rows
+from msci_calc.core.days import as_date, latest_rows
 from msci_calc.core.errors import listing, plural
+from msci_calc.core.names import TERM
 from msci_calc.core.version import VERSION
-from msci_calc.definitions.base import Definition
-from msci_calc.engine.result import Result
-from msci_calc.families.calculation import TERM
+from msci_calc.store.history import History
 from msci_calc.store.manifest import Manifest, Move
 
 TOLERANCE = 1e-10
 
 
-def moved_levels(stored: pl.DataFrame, result: Result) -> Move | None:
+def moved_levels(stored: pl.DataFrame, new: History) -> Move | None:
     """The stored days whose level moves by more than the tolerance, or which no longer exist."""
     dates, was = stored["date"].to_numpy(), stored["level"].to_numpy()
-    days = result.calculation.days
+    days, level = new.levels["date"].to_numpy(), new.levels["level"].to_numpy()
     rows = latest_rows(days, dates)
-    now = np.where(days[rows] == dates, result.calculation.level[rows], np.nan)
+    now = np.where(days[rows] == dates, level[rows], np.nan)
     moved = np.flatnonzero(~(np.abs(now - was) <= TOLERANCE * was))
     if not len(moved):
         return None
@@ -42,10 +41,10 @@ def moved_levels(stored: pl.DataFrame, result: Result) -> Move | None:
     )
 
 
-def first_moved_day(stored: pl.DataFrame, result: Result) -> date | None:
-    """The first final stored day, of those calculated, whose level the result does not give."""
-    is_covered = pl.col("date") <= result.levels["date"][-1]
-    move = moved_levels(stored.filter(is_covered, provisional=False), result)
+def first_moved_day(stored: pl.DataFrame, new: History) -> date | None:
+    """The first final stored day, of those calculated, whose level the new history does not give."""
+    is_covered = pl.col("date") <= new.last_date
+    move = moved_levels(stored.filter(is_covered, provisional=False), new)
     return move.first if move else None
 
 
@@ -61,8 +60,8 @@ def describe_move(move: Move) -> str:
     return f"{text}; the largest change is {_size(move.largest)} on {move.largest_on}"
 
 
-def changed_keys(stored: Manifest, definition: Definition) -> list[str]:
-    was, now = stored.definition, definition.resolved()
+def changed_keys(stored: Manifest, now: dict[str, Any]) -> list[str]:
+    was = stored.definition
     return [
         f"definition key '{key}' changed from {_shown(was[key])} to {_shown(now[key])}"
         for key in now
@@ -70,12 +69,12 @@ def changed_keys(stored: Manifest, definition: Definition) -> list[str]:
     ]
 
 
-def changes(stored: Manifest, result: Result) -> list[str]:
+def changes(stored: Manifest, new: History) -> list[str]:
     """Which keys of the definition, and which inputs of the stored days, are not as they were."""
-    found = changed_keys(stored, result.definition)
-    digests = result.ledger.digests(as_day(stored.inputs_through))
+    found = changed_keys(stored, new.definition)
+    digests = new.digests(stored.inputs_through)
     labels = sorted(digests.keys() | stored.inputs.keys())
-    if (last := as_date(result.calculation.days[-1])) < stored.inputs_through:
+    if (last := new.last_date) < stored.inputs_through:
         # The digests cover other days, so they cannot tell which input it was.
         found, labels = found or [f"the data changed, and the index now ends on {last}"], []
     for label in labels:
@@ -90,9 +89,9 @@ def changes(stored: Manifest, result: Result) -> list[str]:
     return found
 
 
-def changed_columns(stored: pl.DataFrame, result: Result, move: Move) -> str:
+def changed_columns(stored: pl.DataFrame, new: History, move: Move) -> str:
     """The first moved day's own columns that differ, such as 'rate_pct 0.15 -> 0.25'."""
-    was, now = (frame.filter(date=move.first) for frame in (stored, result.levels))
+    was, now = (frame.filter(date=move.first) for frame in (stored, new.levels))
     names = [name for name in now.columns[4:] if name in was.columns and not name.endswith(TERM)]
     if now.is_empty():
         return ""

@@ -11,7 +11,7 @@ import polars as pl
 
 from msci_calc.core.errors import StoreError, UsageError, listing
 from msci_calc.core.lock import DEFAULT_WAIT, locked
-from msci_calc.definitions.fields import index_name
+from msci_calc.core.names import index_name
 from msci_calc.store import transaction
 from msci_calc.store.manifest import FORMAT_VERSION, Manifest, Run, as_json, checksum
 

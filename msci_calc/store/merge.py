@@ -5,11 +5,10 @@ from datetime import date
 
 import polars as pl
 
-from msci_calc.core.days import as_date
 from msci_calc.core.errors import DataError, HistoryChangedError, listing
-from msci_calc.engine.result import Result
 from msci_calc.store.compare import changed_columns, changes, describe_move, moved_levels
 from msci_calc.store.folder import Stored
+from msci_calc.store.history import History
 from msci_calc.store.manifest import Move
 
 _DATE = pl.col("date")
@@ -27,11 +26,11 @@ class Merged:
 
 
 def first_history(
-    result: Result, start: date | None, end: date | None, once_to: date | None
+    new: History, start: date | None, end: date | None, once_to: date | None
 ) -> Merged:
     """The days to write where nothing is stored, or where what was stored `once_to` is damaged."""
-    first, last = (as_date(day) for day in result.calculation.days[[0, -1]])
-    if once_to and last < once_to and not result.has_ended:
+    first, last = new.first_date, new.last_date
+    if once_to and last < once_to and not new.has_ended:
         raise _cannot_restate(last, once_to)
     if (start and start > last) or (end and end < first):
         raise DataError(
@@ -39,25 +38,25 @@ def first_history(
             f"{f', and its last day up to there is {last}' if start and start > last else ''}. "
             "Choose other dates."
         )
-    return Merged(*_from(result, start))
+    return Merged(*_from(new, start))
 
 
-def merge(stored: Stored, result: Result, start: date | None, restate: bool) -> Merged:
+def merge(stored: Stored, new: History, start: date | None, restate: bool) -> Merged:
     """Extend the stored days in both directions, without a hole and without moving a level.
 
-    `start` is not after the first stored day, and `result` reaches the last if the data does.
+    `start` is not after the first stored day, and `new` reaches the last if the data does.
     """
     manifest = stored.manifest
-    last = as_date(result.calculation.days[-1])
-    falls_short = last < manifest.last_date and not result.has_ended
+    last = new.last_date
+    falls_short = last < manifest.last_date and not new.has_ended
     final = stored.levels.filter(~pl.col("provisional"))
-    moved = moved_levels(final.filter(_DATE <= last) if falls_short else final, result)
-    levels, rebalances = _from(result, start)
+    moved = moved_levels(final.filter(_DATE <= last) if falls_short else final, new)
+    levels, rebalances = _from(new, start)
     if levels.is_empty():  # A restatement ends the index before its first stored day.
-        levels, rebalances = _from(result, last)
-    causes = changes(manifest, result)
+        levels, rebalances = _from(new, last)
+    causes = changes(manifest, new)
     if moved and not restate:
-        raise _refusal(stored, result, moved, causes)
+        raise _refusal(stored, new, moved, causes)
     if falls_short and moved:
         raise _cannot_restate(last, manifest.last_date)
     if falls_short:
@@ -77,10 +76,10 @@ def _cannot_restate(last: date, stored_to: date) -> DataError:
     )
 
 
-def _from(result: Result, start: date | None) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _from(new: History, start: date | None) -> tuple[pl.DataFrame, pl.DataFrame]:
     if start is None:
-        return result.levels, result.rebalances
-    return result.levels.filter(_DATE >= start), result.rebalances.filter(_DATE >= start)
+        return new.levels, new.rebalances
+    return new.levels.filter(_DATE >= start), new.rebalances.filter(_DATE >= start)
 
 
 def _as_published(levels: pl.DataFrame, final: pl.DataFrame) -> pl.DataFrame:
@@ -91,9 +90,9 @@ def _as_published(levels: pl.DataFrame, final: pl.DataFrame) -> pl.DataFrame:
     return levels.update(published, on="date").sort("date")
 
 
-def _refusal(stored: Stored, result: Result, moved: Move, causes: list[str]) -> HistoryChangedError:
+def _refusal(stored: Stored, new: History, moved: Move, causes: list[str]) -> HistoryChangedError:
     cause = listing(causes) if causes else "not known, as the definition and inputs are as stored"
-    columns = changed_columns(stored.levels, result, moved)
+    columns = changed_columns(stored.levels, new, moved)
     synthetic = " The stored days came from the synthetic sample data."
     return HistoryChangedError(
         f"stored history would change, so it was left untouched: {describe_move(moved)}.\n"
