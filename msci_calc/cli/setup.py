@@ -33,8 +33,9 @@ def init(session: Session, folder: Path) -> None:
 def schema(session: Session) -> None:
     """Print the JSON Schema of definitions, for editors."""
     from msci_calc.definitions.json_schema import json_schema
+    from msci_calc.families import MODELS
 
-    output.print_json(json_schema())
+    output.print_json(json_schema(MODELS))
 
 
 @click.command()

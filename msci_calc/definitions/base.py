@@ -1,5 +1,6 @@
 """The keys that every family has."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field, PrivateAttr, field_validator
@@ -52,3 +53,7 @@ class Definition(Model):
     def resolved(self) -> dict[str, Any]:
         """The definition with its defaults filled in and its splices written out."""
         return self.model_dump(mode="json", by_alias=True)
+
+
+# Each family's model, by the family's name. The caller supplies them: this layer imports none.
+Models = Mapping[str, type[Definition]]

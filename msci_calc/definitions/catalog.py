@@ -11,11 +11,10 @@ from typing import Any
 
 from msci_calc.core.errors import CalcError, DefinitionError, did_you_mean
 from msci_calc.data.readers.options import ReadOptions
-from msci_calc.definitions.base import Definition
+from msci_calc.definitions.base import Definition, Models
 from msci_calc.definitions.entries import Entry, read_entries, splices_named_in
 from msci_calc.definitions.rates import RateSplice, Steps
 from msci_calc.definitions.validation import validate, validate_definition
-from msci_calc.families import FAMILIES, family
 
 MAX_GENERATIONS = 50
 
@@ -23,10 +22,11 @@ MAX_GENERATIONS = 50
 class Catalog:
     """`problems` are those that belong to no name, such as a file that is not YAML."""
 
-    def __init__(self, folder: Path, options: ReadOptions) -> None:
+    def __init__(self, folder: Path, options: ReadOptions, models: Models) -> None:
         if not folder.is_dir():
             raise DefinitionError(f"The configs folder {folder} does not exist. Check --configs.")
         self.folder = folder
+        self._models = models
         self.problems: list[str] = []
         self.splices: dict[str, Steps] = {}
         self._context = {"date_order": options.date_order, "splices": self.splices}
@@ -147,7 +147,7 @@ class Catalog:
         parents = {name: self._definition(name, {}, lineage) for name in self._parents(entry)}
         parent = parents.get(entry.text("parent") or "")
         inherited = {"variant": parent.variant} if parent and not entry.text("variant") else {}
-        definition = validate_definition(entry, self._context, **inherited)
+        definition = validate_definition(self._models, entry, self._context, **inherited)
         if parent and parent.variant != definition.variant:
             raise DefinitionError(
                 f"{entry.place('variant')}: variant is {definition.variant}, but the parent "
@@ -164,14 +164,16 @@ class Catalog:
         parents = [name for name in dict.fromkeys(named) if name and name in self]
         kind = (entry.text("family") or "").replace("-", "_")
         return (
-            [] if parents and kind in FAMILIES and family(kind).model.of_constituents else parents
+            []
+            if parents and kind in self._models and self._models[kind].of_constituents
+            else parents
         )
 
     def _add(self, entry: Entry) -> None:
         name = entry.text("name")
         if not name:
             try:
-                validate_definition(entry, self._context)
+                validate_definition(self._models, entry, self._context)
             except DefinitionError as error:
                 if str(error) not in self.problems:
                     self.problems.append(str(error))

@@ -5,12 +5,11 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from msci_calc.definitions.base import Models
 from msci_calc.definitions.rates import RateSplice
-from msci_calc.families import FAMILIES, family
 
 
-def json_schema() -> dict[str, Any]:
-    models = {name: family(name).model for name in FAMILIES}
+def json_schema(models: Models) -> dict[str, Any]:
     every: list[type[BaseModel]] = [*models.values(), RateSplice]
     _, schema = models_json_schema([(model, "validation") for model in every])
     known = schema["$defs"]
@@ -20,7 +19,7 @@ def json_schema() -> dict[str, Any]:
         return {"$ref": f"#/$defs/{name}"}
 
     known["Definition"] = {
-        "properties": {"family": {"enum": list(FAMILIES)}},
+        "properties": {"family": {"enum": list(models)}},
         "required": ["family"],
         "allOf": [
             {

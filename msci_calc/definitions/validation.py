@@ -8,23 +8,24 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from msci_calc.core.errors import DefinitionError, did_you_mean
-from msci_calc.definitions.base import Definition
+from msci_calc.definitions.base import Definition, Models
 from msci_calc.definitions.entries import Entry
-from msci_calc.families import FAMILIES, family
 
 M = TypeVar("M", bound=BaseModel)
 
 
-def validate_definition(entry: Entry, context: dict[str, Any], **more: Any) -> Definition:
+def validate_definition(
+    models: Models, entry: Entry, context: dict[str, Any], **more: Any
+) -> Definition:
     """Validate an entry, and any `more` keys, against its family's model."""
     name = (entry.text("family") or "").replace("-", "_")
-    if name not in FAMILIES:
+    if name not in models:
         what = f"'{name}' is not a family" if name else "key 'family' is missing"
         raise DefinitionError(
-            f"{entry.place('family')}: {what}.{did_you_mean(name, FAMILIES)} "
-            f"The families are {', '.join(FAMILIES)}."
+            f"{entry.place('family')}: {what}.{did_you_mean(name, models)} "
+            f"The families are {', '.join(models)}."
         )
-    definition = validate(family(name).model, entry, context, family=name, **more)
+    definition = validate(models[name], entry, context, family=name, **more)
     definition._source = entry.source
     return definition
 

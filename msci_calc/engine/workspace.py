@@ -16,6 +16,7 @@ from msci_calc.definitions.base import Definition
 from msci_calc.definitions.catalog import Catalog, is_glob
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.result import Result
+from msci_calc.families import MODELS
 from msci_calc.market.market import Market
 from msci_calc.store.folder import IndexFolder, Stored, stored_names
 
@@ -31,7 +32,7 @@ class Workspace:
 
     @cached_property
     def catalog(self) -> Catalog:
-        return Catalog(self.configs, self.options)
+        return Catalog(self.configs, self.options, MODELS)
 
     @cached_property
     def market(self) -> Market:

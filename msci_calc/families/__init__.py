@@ -1,10 +1,10 @@
 """The index families. A new one is a module with a `FAMILY`, and a line in `FAMILIES`."""
 
+from collections.abc import Iterator, Mapping
 from importlib import import_module
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from msci_calc.families.calculation import Family
+from msci_calc.definitions.base import Definition
+from msci_calc.families.calculation import Family
 
 # Each is imported only when a definition uses it.
 FAMILIES = {
@@ -22,6 +22,20 @@ FAMILIES = {
 }
 
 
-def family(name: str) -> "Family":
+def family(name: str) -> Family:
     found: Family = import_module(f"{__name__}.{FAMILIES[name]}").FAMILY
     return found
+
+
+class _Models(Mapping[str, type[Definition]]):
+    def __getitem__(self, name: str) -> type[Definition]:
+        return family(name).model
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(FAMILIES)
+
+    def __len__(self) -> int:
+        return len(FAMILIES)
+
+
+MODELS = _Models()

@@ -12,6 +12,7 @@ from msci_calc.core.files import replace_file
 from msci_calc.core.folders import SYNTHETIC_MARK, shipped
 from msci_calc.data.writers import as_csv
 from msci_calc.definitions.json_schema import json_schema
+from msci_calc.families import MODELS
 
 _RECENT = pl.col("date") >= date(2024, 6, 1)
 _PARENT = "nordic"
@@ -23,7 +24,7 @@ def create_project(folder: Path) -> list[Path]:
     contents = {
         "README.md": own.joinpath("README.md").read_bytes(),
         "configs/indexes.yaml": own.joinpath("indexes.yaml").read_bytes(),
-        "definitions.schema.json": json.dumps(json_schema(), indent=2).encode(),
+        "definitions.schema.json": json.dumps(json_schema(MODELS), indent=2).encode(),
         f"data/{SYNTHETIC_MARK}": b"These tables are made up. Delete this file along with them.\n",
     }
     contents |= {f"data/{name}.csv": as_csv(rows).encode() for name, rows in _tables().items()}
