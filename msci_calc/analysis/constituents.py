@@ -9,6 +9,7 @@ from msci_calc.analysis.recalculation import Recalculation
 from msci_calc.core.errors import DataError, UsageError
 from msci_calc.engine.workspace import Workspace
 from msci_calc.families.constituents import views
+from msci_calc.families.constituents.index import portfolio_of
 from msci_calc.families.constituents.walk import Portfolio
 
 
@@ -40,9 +41,9 @@ def _portfolio(again: Recalculation, day: date | None) -> Portfolio:
         raise DataError(
             f"{index.name} was wiped out on {calculation.days[-1]}. Give an earlier --date."
         )
-    assert calculation.portfolio is not None
-    views.check_in_range(calculation.portfolio, day)
-    return calculation.portfolio
+    portfolio = portfolio_of(calculation)
+    views.check_in_range(portfolio, day)
+    return portfolio
 
 
 def _warnings(again: Recalculation) -> tuple[str, ...]:

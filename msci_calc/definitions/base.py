@@ -44,11 +44,14 @@ class Definition(Model):
         """The file that holds the definition."""
         return self._source
 
+    @property
+    def weights_source(self) -> str:
+        """The index whose weights are used: `weights_from` in a family that has that key."""
+        return self.__dict__.get("weights_from") or self.parent
+
     def built_on(self) -> tuple[str, ...]:
         """The names that may be other definitions: the parent, and the source of its weights."""
-        if self.of_constituents:
-            return ()
-        return self.parent, getattr(self, "weights_from", None) or self.parent
+        return () if self.of_constituents else (self.parent, self.weights_source)
 
     def resolved(self) -> dict[str, Any]:
         """The definition with its defaults filled in and its splices written out."""

@@ -13,7 +13,9 @@ from msci_calc.engine.result import Result
 from msci_calc.families import family
 from msci_calc.families.overlays import ended_at_zero, less_fee
 from msci_calc.market.inputs import Inputs
+from msci_calc.market.lineage import Lineage, ParentIndex
 from msci_calc.market.market import Market
+from msci_calc.market.scope import Scope
 
 Ancestors = Mapping[str, Definition]
 
@@ -51,6 +53,16 @@ class Calculator:
             raise result.with_traceback(None)
         return result
 
+    def inputs(self, index: Definition, ancestors: Ancestors, until: Day | None) -> Inputs:
+        """What the index's family may look at, with an empty ledger."""
+
+        def parent(definition: Definition) -> ParentIndex:
+            last = None if until is None else max(until, as_day(index.base_date))
+            result = self.calculate(definition, ancestors, last)
+            return ParentIndex(result.calculation, result.ledger)
+
+        return Inputs(self.market, Scope.of(index, until), Lineage(ancestors, parent))
+
     def _to_its_end(self, index: Definition, ancestors: Ancestors, until: Day | None) -> Result:
         try:
             return self._once(index, ancestors, until)
@@ -65,11 +77,7 @@ class Calculator:
             raise
 
     def _once(self, index: Definition, ancestors: Ancestors, until: Day | None) -> Result:
-        def parent(definition: Definition) -> Result:
-            last = None if until is None else max(until, as_day(index.base_date))
-            return self.calculate(definition, ancestors, last)
-
-        inputs = Inputs(self.market, index, until, ancestors, parent)
+        inputs = self.inputs(index, ancestors, until)
         with np.errstate(all="ignore"):  # The levels are checked below.
             own = family(index.family).calculate(index, inputs)
             calculation = ended_at_zero(less_fee(own, index))

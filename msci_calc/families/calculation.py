@@ -5,7 +5,7 @@ A family is a pure function of a definition and its inputs.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,9 +13,6 @@ import polars as pl
 from msci_calc.core.arrays import Array, Days, Floats, Ints
 from msci_calc.definitions.base import Definition
 from msci_calc.market.inputs import Inputs
-
-if TYPE_CHECKING:
-    from msci_calc.families.constituents.walk import Portfolio
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,6 @@ class Calculation:
     columns: dict[str, Array | pl.Series]
     rebalances: pl.DataFrame
     account: Callable[[int], Account]
-    portfolio: "Portfolio | None" = None
 
 
 @dataclass(frozen=True)

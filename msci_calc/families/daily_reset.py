@@ -13,6 +13,7 @@ from msci_calc.market.inputs import Inputs
 from msci_calc.market.parents import Parent
 from msci_calc.market.rates import rate_pct
 from msci_calc.market.series import Need
+from msci_calc.market.sharing import shared
 
 
 @dataclass(frozen=True)
@@ -26,19 +27,6 @@ class DailyInputs:
     rate_pct: Floats
     day_count: Ints
 
-    @classmethod
-    def read(cls, inputs: Inputs, rate: Steps) -> "DailyInputs":
-        return inputs.shared("daily", rate, lambda own: cls._read(own, rate))
-
-    @classmethod
-    def _read(cls, inputs: Inputs, rate: Steps) -> "DailyInputs":
-        parent = Parent.find(inputs)
-        days = parent.own_days()
-        closes = parent.closes(Need.for_returns(days))
-        fixings = rate_pct(inputs, rate, Need.previous(days))
-        day_count = days_between(days[:-1], days[1:])
-        return cls(parent.name, days, closes, simple_returns(closes), fixings, day_count)
-
     def columns(self) -> dict[str, Array | pl.Series]:
         return {
             "parent_level": self.parent_level,
@@ -50,6 +38,16 @@ class DailyInputs:
     def parent_formula(self, i: int) -> str:
         before, after = self.parent_level[i - 1 : i + 1]
         return f"R = {after:.10g} / {before:.10g} - 1 = {self.parent_return[i - 1]:.10g}"
+
+
+@shared
+def daily_inputs(inputs: Inputs, rate: Steps) -> DailyInputs:
+    parent = Parent.find(inputs)
+    days = parent.own_days()
+    closes = parent.closes(Need.for_returns(days))
+    fixings = rate_pct(inputs, rate, Need.previous(days))
+    day_count = days_between(days[:-1], days[1:])
+    return DailyInputs(parent.name, days, closes, simple_returns(closes), fixings, day_count)
 
 
 def resets(daily: DailyInputs, exposure: float, returns: Floats) -> pl.DataFrame:

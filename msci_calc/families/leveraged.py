@@ -7,7 +7,7 @@ from msci_calc.core.days import DAYS_A_YEAR
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.rates import Rate
 from msci_calc.families.calculation import Account, Calculation, Family
-from msci_calc.families.daily_reset import DailyInputs, reset_account, resets
+from msci_calc.families.daily_reset import daily_inputs, reset_account, resets
 from msci_calc.market.inputs import Inputs
 
 
@@ -24,7 +24,7 @@ def leveraged_terms(
 
 
 def calculate(index: Leveraged, inputs: Inputs) -> Calculation:
-    daily, g = DailyInputs.read(inputs, index.rate), index.leverage
+    daily, g = daily_inputs(inputs, index.rate), index.leverage
     equity, interest = leveraged_terms(
         daily.parent_return, daily.rate_pct / 100, daily.day_count, g
     )

@@ -14,7 +14,7 @@ class MarketCap(Definition):
 
 
 def calculate(index: MarketCap, inputs: Inputs) -> Calculation:
-    return calculate_constituents(inputs, Rules)
+    return calculate_constituents(index, inputs, Rules)
 
 
 FAMILY = Family(MarketCap, calculate)

@@ -12,7 +12,7 @@ from msci_calc.definitions.base import Definition
 from msci_calc.definitions.fields import Step, in_date_order
 from msci_calc.definitions.rates import Rate
 from msci_calc.families.calculation import Account, Calculation, Family
-from msci_calc.families.daily_reset import DailyInputs, reset_account, resets
+from msci_calc.families.daily_reset import daily_inputs, reset_account, resets
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.rates import steps_in_force
 
@@ -53,7 +53,7 @@ def short_terms(
 
 
 def calculate(index: Short, inputs: Inputs) -> Calculation:
-    daily, k = DailyInputs.read(inputs, index.rate), index.leverage
+    daily, k = daily_inputs(inputs, index.rate), index.leverage
     in_force = steps_in_force(inputs, "borrow_cost_bp", index.borrow_cost_bp, daily.days[1:])
     cost_bp = np.array([step.bp for step in index.borrow_cost_bp], dtype=float)[in_force]
     equity, interest, borrowing = short_terms(

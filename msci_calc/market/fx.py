@@ -107,7 +107,7 @@ class Fx:
         table = self.inputs.market.table("fx")
         some = tenor in table.frame.columns and table.frame.select(pl.count(tenor)).item() > 0
         if tenor == "forward_1w":
-            advice = f", or set 'interpolation: one_month' in {self.inputs.index.source}"
+            advice = f", or set 'interpolation: one_month' in {self.inputs.scope.source}"
         elif not some:
             advice = ""
         return DataError(

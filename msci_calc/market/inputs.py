@@ -1,8 +1,6 @@
 """One calculation's view of the market: look-ups under the rules for missing values."""
 
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, TypeVar
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,59 +16,36 @@ from msci_calc.core.days import (
     weekdays,
 )
 from msci_calc.core.errors import DataError, DefinitionError, plural
-from msci_calc.definitions.base import Definition
 from msci_calc.market.ledger import Ledger
+from msci_calc.market.lineage import Lineage
 from msci_calc.market.market import Market
+from msci_calc.market.scope import Scope
 from msci_calc.market.series import Need, Series
 
-if TYPE_CHECKING:
-    from msci_calc.engine.result import Result
-
-T = TypeVar("T")
 MOST_GAPS = 3  # That are warned of, in one series.
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """`ancestors` are the definitions that `index` is built on, and `calculate` works one out.
-
-    `until` only stops the calculation early. It hides no data, so it changes no day's level.
-    """
+    """What a family may look at. Each look-up is noted in the `ledger`."""
 
     market: Market
-    index: Definition
-    until: Day | None
-    ancestors: Mapping[str, Definition]
-    calculate: Callable[[Definition], "Result"]
+    scope: Scope
+    lineage: Lineage
     ledger: Ledger = field(default_factory=Ledger)
 
     @property
     def base(self) -> Day:
-        return as_day(self.index.base_date)
-
-    def shared(self, kind: str, key: Hashable, build: Callable[["Inputs"], T]) -> T:
-        """What `build` returns, worked out once for the indexes of a batch that would agree on it.
-
-        `key` must hold each of the family's own keys that `build` reads.
-        """
-        index, data_end = self.index, self.ledger.data_end
-        parent = (index.parent, index.variant, index.currency, index.parent_currency)
-        period = (index.base_date, index.max_stale_days, self.until, data_end)
-
-        def with_its_record() -> tuple[T, Ledger]:
-            own = replace(self, ledger=Ledger(data_end=data_end))
-            return build(own), own.ledger
-
-        value, ledger = self.market.shared(
-            kind, (key, parent, period, index.source), with_its_record, keep=32
-        )
-        self.ledger.absorb(ledger)
-        return value
+        return as_day(self.scope.base_date)
 
     def run_on(self, days: Days) -> Days:
         """Take `days`, which reach to the end of the data, as the index's calendar."""
         self.ledger.data_end = days[-1]
-        return days if self.until is None else days[: max(count_through(days, self.until), 1)]
+        return (
+            days
+            if self.scope.until is None
+            else days[: max(count_through(days, self.scope.until), 1)]
+        )
 
     def weekdays_to(self, last: Day, what: str) -> Days:
         """Take every weekday from the base date to `last`, the end of `what`, as the calendar."""
@@ -81,7 +56,7 @@ class Inputs:
         return self.run_on(weekdays(self.base, last))
 
     def bad_base_date(self, problem: str, advice: str) -> DefinitionError:
-        return DefinitionError(f"base_date {self.base} {problem}. {advice} in {self.index.source}.")
+        return DefinitionError(f"base_date {self.base} {problem}. {advice} in {self.scope.source}.")
 
     def look_up(
         self, series: Series, need: Need, *, lag: int = 0, advice: str = "", cite: bool = True
@@ -126,11 +101,11 @@ class Inputs:
         rows = latest_rows(series.dates, need.dates)
         known = rows >= 0
         if expires:
-            stale = days_between(series.dates[rows], need.dates) > self.index.max_stale_days
+            stale = days_between(series.dates[rows], need.dates) > self.scope.max_stale_days
             for last in np.unique(series.dates[rows[known & stale]])[:MOST_GAPS]:
                 self.ledger.warn(
                     f"{series.label} has no value after {last} for more than "
-                    f"{plural(self.index.max_stale_days, 'day')}, so signals go without it there."
+                    f"{plural(self.scope.max_stale_days, 'day')}, so signals go without it there."
                 )
             known &= ~stale
             self.note_late(series.label, series.dates[-1], need[known])
@@ -150,12 +125,16 @@ class Inputs:
     def is_awaited(self, last_row: Day) -> bool:
         """Whether a series that stops on this day may yet be continued."""
         assert self.ledger.data_end is not None
-        end = self.ledger.data_end if self.until is None else min(self.ledger.data_end, self.until)
+        end = (
+            self.ledger.data_end
+            if self.scope.until is None
+            else min(self.ledger.data_end, self.scope.until)
+        )
         waited = days_between(last_row, add_weekdays(end, -1))
-        return bool(waited <= self.index.max_stale_days)
+        return bool(waited <= self.scope.max_stale_days)
 
     def _check_age(self, series: Series, rows: Ints, need: Need, advice: str) -> None:
-        stale = days_between(series.dates[rows], need.dates) > self.index.max_stale_days
+        stale = days_between(series.dates[rows], need.dates) > self.scope.max_stale_days
         if not stale.any():
             return
         i = int(stale.argmax())
@@ -164,7 +143,7 @@ class Inputs:
             gap = f"ends on {last} but is needed on {wanted}"
         else:
             gap = f"has a gap from {last} to {series.dates[rows[i] + 1]} but is needed on {wanted}"
-        limit = plural(self.index.max_stale_days, "day")
+        limit = plural(self.scope.max_stale_days, "day")
         raise DataError(
             f"{series.label} {gap}, and may be carried for only {limit} (max_stale_days).\n"
             f"Add the missing values to {series.home}{advice}.",
@@ -174,7 +153,7 @@ class Inputs:
     def _too_early(self, series: Series, need: Need, lag: int, advice: str) -> DataError:
         starts = f"starts on {series.dates[0]}" if len(series) else "has no values"
         wanted = f"{plural(lag, 'fixing')} before" if lag else "on"
-        advice = advice or f", or move base_date in {self.index.source}"
+        advice = advice or f", or move base_date in {self.scope.source}"
         return DataError(
             f"{series.label} {starts} but is needed {wanted} {need.dates[0]}.\n"
             f"Add the earlier values to {series.home}{advice}.",

@@ -35,7 +35,7 @@ class Market:
         self.source = source
         self.splices = splices
         self._options = options
-        self._shared: dict[str, OrderedDict[Hashable, Any]] = {}
+        self._shared: dict[Hashable, OrderedDict[Hashable, Any]] = {}
 
     def table(self, name: str) -> Table:
         """A table, which is empty if the data lacks it."""
@@ -82,7 +82,7 @@ class Market:
 
         return self.shared("series", (table, column, *where.values()), build)
 
-    def shared(self, kind: str, key: Hashable, build: Callable[[], T], keep: int = KEEP) -> T:
+    def shared(self, kind: Hashable, key: Hashable, build: Callable[[], T], keep: int = KEEP) -> T:
         """What `build` returns, or raises about the data, worked out once for each key."""
         kept = self._shared.setdefault(kind, OrderedDict())
         if key not in kept:

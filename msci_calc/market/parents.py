@@ -1,7 +1,6 @@
 """A parent index's closes: from the levels table or another definition, in any currency."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from msci_calc.core.errors import CalcError, DataError, DefinitionError, did_you
 from msci_calc.definitions.base import Definition
 from msci_calc.market.fx import Fx
 from msci_calc.market.inputs import Inputs
+from msci_calc.market.lineage import ParentIndex
 from msci_calc.market.series import Need, Series
 from msci_calc.reference.countries import USD
-
-if TYPE_CHECKING:
-    from msci_calc.engine.result import Result
 
 
 @dataclass(frozen=True)
@@ -31,12 +28,12 @@ class Parent:
     @classmethod
     def find(cls, inputs: Inputs, variant: str | None = None) -> "Parent":
         """The index's parent, in the index's variant unless another is given."""
-        name, variant = inputs.index.parent, variant or inputs.index.variant
-        if name in inputs.ancestors:
+        name, variant = inputs.scope.parent, variant or inputs.scope.variant
+        if name in inputs.lineage.definitions:
             check_unambiguous(inputs, name, "levels")
-            definition = inputs.ancestors[name].model_copy(update={"variant": variant})
+            definition = inputs.lineage.definitions[name].model_copy(update={"variant": variant})
             result = calculated_parent(inputs, definition)
-            days, level = result.calculation.days, result.calculation.level
+            days, level = result.closes.days, result.closes.level
             label = f"parent '{name}' ({variant}, {definition.currency})"
             assert result.ledger.data_end is not None
             series = Series(label, "its inputs", days, level)
@@ -75,14 +72,14 @@ class Parent:
 
     def closes(self, need: Need, *, cite: bool = True) -> Floats:
         """The closes in the index's currency, converted at spot if need be."""
-        index = self.inputs.index
-        advice = f", or the parent's levels in {index.currency}"
+        scope = self.inputs.scope
+        advice = f", or the parent's levels in {scope.currency}"
         levels = self.inputs.look_up(self.series, need, cite=cite)
-        return Fx(self.inputs, index.currency, advice).in_home(self.currency, levels, need)
+        return Fx(self.inputs, scope.currency, advice).in_home(self.currency, levels, need)
 
     def check_gaps(self, days: Days) -> None:
         """Refuse a gap between two of the parent's dates that is too long to carry it over."""
-        wide = np.flatnonzero(days_between(days[:-1], days[1:]) > self.inputs.index.max_stale_days)
+        wide = np.flatnonzero(days_between(days[:-1], days[1:]) > self.inputs.scope.max_stale_days)
         after = days[wide + 1]
         self.inputs.rows_as_of(self.series, Need(add_weekdays(after, -1), after, after))
 
@@ -97,17 +94,17 @@ class Parent:
         raise self.inputs.bad_base_date(problem, "Add levels, or move base_date")
 
 
-def calculated_parent(inputs: Inputs, definition: Definition) -> "Result":
-    """Another definition's result. Its warnings and its provisional days pass on to the child."""
+def calculated_parent(inputs: Inputs, definition: Definition) -> ParentIndex:
+    """Another definition's result. Its notices and its provisional days pass on to the child."""
     name = definition.name
     try:
-        result = inputs.calculate(definition)
+        result = inputs.lineage.calculate(definition)
     except DataError as error:
         raise DataError(f"its parent '{name}' failed: {error}", error.day) from None
     except CalcError as error:
         raise DefinitionError(f"its parent '{name}' failed: {error}") from None
     inputs.ledger.warn(*(f"parent '{name}': {warning}" for warning in result.ledger.warnings))
-    if result.has_ended and name == inputs.index.parent:
+    if result.ledger.ends_on == result.closes.days[-1] and name == inputs.scope.parent:
         inputs.ledger.ends_on = result.ledger.ends_on
     if (day := result.ledger.provisional_from) is not None:
         inputs.ledger.mark_provisional(day, f"parent '{name}' is provisional")
@@ -118,16 +115,16 @@ def check_unambiguous(inputs: Inputs, name: str, table: str) -> None:
     """A name may be a definition or an index in the table, but not both."""
     if inputs.market.table(table).has(index=name):
         raise DefinitionError(
-            f"parent '{name}' is both a definition in {inputs.ancestors[name].source} and an "
-            f"index in {inputs.market.table(table).location}. Rename one."
+            f"parent '{name}' is both a definition in {inputs.lineage.definitions[name].source} "
+            f"and an index in {inputs.market.table(table).location}. Rename one."
         )
 
 
 def _quoted_currency(inputs: Inputs, name: str, variant: str) -> str:
     """The currency to read the parent in: the index's own, else USD, else the only one there is."""
-    index = inputs.index
+    scope = inputs.scope
     table = inputs.market.required("levels", f"parent '{name}'")
-    choices = [index.parent_currency] if index.parent_currency else [index.currency, USD]
+    choices = [scope.parent_currency] if scope.parent_currency else [scope.currency, USD]
     for currency in choices:
         if table.has(index=name, variant=variant, currency=currency):
             return currency
@@ -137,15 +134,15 @@ def _quoted_currency(inputs: Inputs, name: str, variant: str) -> str:
         hint = did_you_mean(name, names) or f" The table has {listing(names)}."
         raise DataError(
             f"parent '{name}' is neither an index in {table.location} nor a definition.{hint}\n"
-            f"Add its levels, or change 'parent' in {index.source}."
+            f"Add its levels, or change 'parent' in {scope.source}."
         )
     currencies = [currency for found, currency in series if found == variant]
-    if len(currencies) == 1 and not index.parent_currency:
+    if len(currencies) == 1 and not scope.parent_currency:
         return str(currencies[0])
     key = "parent_currency" if currencies else "variant"
-    key = key if variant == index.variant or currencies else "volatility_variant"
+    key = key if variant == scope.variant or currencies else "volatility_variant"
     raise DataError(
         f"parent '{name}' has no {variant} levels in {' or '.join(dict.fromkeys(choices))}. "
         f"{table.location} has it as {listing(' '.join(pair) for pair in series)}.\n"
-        f"Add those levels, or set '{key}' in {index.source}."
+        f"Add those levels, or set '{key}' in {scope.source}."
     )

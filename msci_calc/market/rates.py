@@ -26,7 +26,7 @@ def steps_in_force(inputs: Inputs, key: str, steps: Sequence[Step], days: Days) 
     if len(days) and numbers[0] < 0:
         raise DefinitionError(
             f"'{key}' starts on {steps[0].start} but is needed on {days[0]}. "
-            f"Remove 'from' from its first step in {inputs.index.source}."
+            f"Remove 'from' from its first step in {inputs.scope.source}."
         )
     return numbers
 
@@ -65,7 +65,7 @@ def rate_series(inputs: Inputs, step: RateStep) -> Series:
 def _owner(inputs: Inputs, step: RateStep) -> str:
     if step.splice and step.source:
         return f"'rate_splice: {step.splice}' in {step.source}"
-    return f"'rate' in {inputs.index.source}"
+    return f"'rate' in {inputs.scope.source}"
 
 
 def unknown_rate(inputs: Inputs, step: RateStep, need: Need) -> DataError:

@@ -1,4 +1,4 @@
-"""A parent's weights by country and currency: from `weights`, `constituents` or its definition."""
+"""A parent's weights by country and currency: as the `weights` table gives them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,10 +9,9 @@ import polars as pl
 from msci_calc.checks.weights import SUM_TOLERANCE, distance_from_whole
 from msci_calc.core.arrays import Days, Floats, row_sums, sums_by
 from msci_calc.core.days import Day, as_date, latest_rows
-from msci_calc.core.errors import DataError, did_you_mean
+from msci_calc.core.errors import DataError
 from msci_calc.data.tables.table import ROW, Rows
 from msci_calc.market.inputs import Inputs
-from msci_calc.market.parents import calculated_parent, check_unambiguous
 from msci_calc.market.series import Need
 from msci_calc.reference.countries import major_currency
 
@@ -61,52 +60,6 @@ class WeightSource:
     read: Callable[[Need, Days], PairWeights]
 
 
-def required_weights(inputs: Inputs, *, has_levels: bool) -> WeightSource:
-    """The weights that a currency family hedges or holds."""
-    source = weight_source(inputs, has_levels=has_levels, as_currency_exposure=True)
-    if source is None:
-        raise no_weights(inputs)
-    return source
-
-
-def no_weights(inputs: Inputs) -> DataError:
-    name = inputs.index.built_on()[1]
-    weights, constituents = map(inputs.market.table, ("weights", "constituents"))
-    hint = did_you_mean(name, [*weights.names("index"), *constituents.names("index")])
-    return DataError(
-        f"there are no weights for '{name}' in {weights.location} or {constituents.location}."
-        f"{hint}\nAdd them, or set 'weights_from' in {inputs.index.source}."
-    )
-
-
-def weight_source(
-    inputs: Inputs, *, has_levels: bool, as_currency_exposure: bool
-) -> WeightSource | None:
-    """The weights of `weights_from`, else of the parent; None if there are none.
-
-    A definition that holds no securities stands for the index that it is built on.
-    """
-    name, market = inputs.index.built_on()[1], inputs.market
-    if name in inputs.ancestors and not (has_levels and name == inputs.index.parent):
-        check_unambiguous(inputs, name, "weights")
-    while not market.table("weights").has(index=name):
-        definition = inputs.ancestors.get(name)
-        if definition is None and not market.table("constituents").has(index=name):
-            return None
-        if definition is None or definition.of_constituents:
-            from msci_calc.families.constituents.derived_weights import derived_weights
-
-            result = definition and calculated_parent(inputs, definition)
-            return derived_weights(inputs, name, result.calculation.portfolio if result else None)
-        name = definition.built_on()[1]
-        if as_currency_exposure:
-            inputs.ledger.warn(
-                f"'{definition.name}' holds no securities, so the currency weights are those of "
-                f"'{name}', not scaled by any leverage or hedge. Confirm it with 'weights_from'."
-            )
-    return _from_table(inputs, name)
-
-
 @dataclass(frozen=True)
 class _Snapshots:
     rows: Rows
@@ -124,7 +77,7 @@ class _Snapshots:
         return cls(rows, dates, [(str(key[:2]), str(key[2:])) for key in keys], values)
 
 
-def _from_table(inputs: Inputs, name: str) -> WeightSource:
+def weights_from_table(inputs: Inputs, name: str) -> WeightSource:
     table, label = inputs.market.table("weights"), f"the weights of '{name}'"
     snapshots = inputs.market.shared("weights", name, lambda: _Snapshots.of(table.rows(index=name)))
     inputs.ledger.warn(*snapshots.rows.warnings)
@@ -135,7 +88,7 @@ def _from_table(inputs: Inputs, name: str) -> WeightSource:
             raise DataError(
                 f"{label} start on {snapshots.dates[0]} but are needed as of {need.dates[0]}.\n"
                 f"Add earlier weights to {table.location}, or move base_date in "
-                f"{inputs.index.source}.",
+                f"{inputs.scope.source}.",
                 as_date(need.first_use[0]),
             )
         values, dated = snapshots.values[rows], snapshots.dates[rows]

@@ -42,7 +42,7 @@ def moved_levels(stored: pl.DataFrame, new: History) -> Move | None:
 
 
 def first_moved_day(stored: pl.DataFrame, new: History) -> date | None:
-    """The first final stored day, of those calculated, whose level the new history does not give."""
+    """The first final stored day, of those calculated, whose level is not given again."""
     is_covered = pl.col("date") <= new.last_date
     move = moved_levels(stored.filter(is_covered, provisional=False), new)
     return move.first if move else None

@@ -16,13 +16,13 @@ from msci_calc.definitions.base import Definition
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.validation.tables import Finding, table_findings, unread_files
 from msci_calc.engine.workspace import Workspace
+from msci_calc.families.parent_weights import required_weights
 from msci_calc.market.fx import Fx
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.market import Market
 from msci_calc.market.parents import Parent
 from msci_calc.market.rates import rate_pct, step_numbers
 from msci_calc.market.series import Need, Series
-from msci_calc.market.weights import required_weights
 
 
 class _Watched(Market):
@@ -83,10 +83,7 @@ def _tried(workspace: Workspace, market: _Watched, name: str) -> Iterator[Findin
     else:
         yield from (("warning", name, warning) for warning in result.warnings)
         return
-    inputs = Inputs(
-        market, definition, None, ancestors, lambda d: calculator.calculate(d, ancestors, None)
-    )
-    for check in _other_needs(definition, inputs):
+    for check in _other_needs(definition, calculator.inputs(definition, ancestors, None)):
         try:
             check()
         except CalcError as error:

@@ -165,7 +165,9 @@ class CappedRules(Rules):
 
 
 def calculate(index: Capped, inputs: Inputs) -> Calculation:
-    calculation = calculate_constituents(inputs, lambda universe: CappedRules(universe, index))
+    calculation = calculate_constituents(
+        index, inputs, lambda universe: CappedRules(universe, index)
+    )
     groups = np.asarray(calculation.columns["groups"])
     too_few = np.isin(groups, [n for n in np.unique(groups) if not index.limits.have_room_for(n)])
     if too_few.any():

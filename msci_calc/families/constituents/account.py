@@ -46,7 +46,7 @@ def account(portfolio: Portfolio, i: int, observed: dict[str, Any]) -> Account:
     ).filter(holding.held > 0)
     formulas = [
         "value = sum of shares x inclusion factor x constraint factor x price, in "
-        + portfolio.inputs.index.currency,
+        + portfolio.inputs.scope.currency,
         "return = (value + price adjustments + dividends) / value(t-1) - 1",
         f"       = ({after:.12g} + {adjustment.sum():.10g} + {dividend.sum():.10g}) / "
         f"{before:.12g} - 1",

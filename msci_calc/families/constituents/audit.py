@@ -86,7 +86,7 @@ def _jumps(universe: Universe, rows: Ints, columns: Ints) -> list[str]:
 
 
 def _suspensions(inputs: Inputs, universe: Universe, rows: Ints, held: Bools) -> list[str]:
-    prices, limit, found = universe.prices, inputs.index.max_stale_days, []
+    prices, limit, found = universe.prices, inputs.scope.max_stale_days, []
     carried = held & ~prices.quoted[rows[0] : rows[-1] + 1]
     for column in np.flatnonzero(carried.any(axis=0)):
         days = prices.days[rows[carried[:, column]]]

@@ -48,7 +48,7 @@ def derived_weights(inputs: Inputs, name: str, portfolio: Portfolio | None) -> W
         if len(need) and composed_on[0] < starts[0]:
             raise DataError(
                 f"{label} start on {starts[0]} but are needed on {composed_on[0]}.\n"
-                f"Add earlier constituents, or move base_date in {inputs.index.source}.",
+                f"Add earlier constituents, or move base_date in {inputs.scope.source}.",
                 as_date(need.first_use[0]),
             )
         held = list(spans(composed_on))

@@ -1,10 +1,12 @@
 """An index of constituents, from the rules of its family."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from msci_calc.core.arrays import Array, Days, compound
+from msci_calc.definitions.base import Definition
 from msci_calc.families.calculation import Account, Calculation
 from msci_calc.families.constituents.account import account
 from msci_calc.families.constituents.audit import Held, check_prices, warn_of_odd_prices
@@ -14,11 +16,25 @@ from msci_calc.families.constituents.rules import Rules
 from msci_calc.families.constituents.universe import Universe
 from msci_calc.families.constituents.walk import STRETCH, Portfolio, composition_spans, walk
 from msci_calc.market.inputs import Inputs
+from msci_calc.market.lineage import Closes
 from msci_calc.market.series import Need
 
 
-def calculate_constituents(inputs: Inputs, rules_for: Callable[[Universe], Rules]) -> Calculation:
-    universe = Universe.of(inputs, inputs.index.parent)
+@dataclass(frozen=True)
+class _OfSecurities(Calculation):
+    portfolio: Portfolio
+
+
+def portfolio_of(calculation: Closes) -> Portfolio:
+    """The holdings behind the levels of a family of constituents."""
+    assert isinstance(calculation, _OfSecurities)
+    return calculation.portfolio
+
+
+def calculate_constituents(
+    index: Definition, inputs: Inputs, rules_for: Callable[[Universe], Rules]
+) -> Calculation:
+    universe = Universe.of(inputs, inputs.scope.parent)
     days = _calendar(inputs, universe)
     portfolio = walk(inputs, rules_for(universe), days)
     check_prices(inputs, universe, Need.on(days), _held(portfolio))
@@ -41,8 +57,8 @@ def calculate_constituents(inputs: Inputs, rules_for: Callable[[Universe], Rules
     def explain(i: int) -> Account:
         return account(portfolio, i, {name: values[i] for name, values in observed.items()})
 
-    level = compound(inputs.index.base_value, returns)
-    return Calculation(
+    level = compound(index.base_value, returns)
+    return _OfSecurities(
         days, level, returns, dict(columns), rebalances(portfolio), explain, portfolio
     )
 

@@ -66,8 +66,8 @@ class Stretch:
 
 def _reinvested(inputs: Inputs, valuation: Valuation, facts: Ints, due: Ints) -> Floats | float:
     """The part of each dividend that the index's variant reinvests."""
-    if inputs.index.variant != "net":
-        return float(inputs.index.variant == "gross")
+    if inputs.scope.variant != "net":
+        return float(inputs.scope.variant == "gross")
     universe, countries = valuation.universe, CountryFacts.of(inputs.market)
     actions, country = universe.prices.actions, universe.facts.country
     days, withheld = universe.prices.days[actions.row[due]], np.zeros(len(due))

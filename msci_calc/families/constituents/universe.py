@@ -60,7 +60,7 @@ class Universe:
             raise DataError(
                 f"parent '{name}' is not an index in {table.location}."
                 f"{did_you_mean(name, names) or f' The table has {listing(names)}.'}\n"
-                f"Add its constituents, or change 'parent' in {inputs.index.source}."
+                f"Add its constituents, or change 'parent' in {inputs.scope.source}."
             )
         universe = inputs.market.shared(
             "universe", name, lambda: _read(inputs.market, name), keep=2

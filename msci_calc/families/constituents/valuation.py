@@ -42,7 +42,7 @@ class Valuation:
             else:
                 np.put_along_axis(needed[span], codes, True, axis=1)
         currencies, per_unit = zip(*map(major_currency, units), strict=True)
-        per_home = Fx(inputs, inputs.index.currency).table_per_home(currencies, need, needed)
+        per_home = Fx(inputs, inputs.scope.currency).table_per_home(currencies, need, needed)
         return cls(universe, rows, 1 / (per_home * per_unit))
 
     def exchange_rates(self, span: slice, members: Ints) -> Floats:

@@ -9,10 +9,10 @@ from msci_calc.families.calculation import Account, Calculation, Family
 from msci_calc.families.currencies.definition import CurrencyDefinition, HedgeRatio, hedge_ratios
 from msci_calc.families.currencies.forwards import forward_gain
 from msci_calc.families.currencies.rolls import currency_report, return_in_words
+from msci_calc.families.parent_weights import required_weights
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.parents import Parent
 from msci_calc.market.series import Need
-from msci_calc.market.weights import required_weights
 
 
 class DailyHedged(CurrencyDefinition):

@@ -73,5 +73,5 @@ def hedge_ratios(inputs: Inputs, ratio: float | dict[str, float], currencies: li
     given = ratio if isinstance(ratio, dict) else dict.fromkeys(currencies, ratio)
     for currency in sorted(given.keys() - set(currencies)):
         inputs.ledger.warn(f"hedge_ratio names {currency}, which the parent does not hold.")
-    home = inputs.index.currency
+    home = inputs.scope.currency
     return np.array([0.0 if c == home else given.get(c, 1.0) for c in currencies], dtype=float)

@@ -14,10 +14,10 @@ from msci_calc.families.currencies.definition import CurrencyDefinition, hedge_r
 from msci_calc.families.currencies.forwards import Forwards, from_one_month, from_one_week
 from msci_calc.families.currencies.months import Months, check_starts_on_month_end
 from msci_calc.families.currencies.rolls import return_in_words, roll_in_words
+from msci_calc.families.parent_weights import required_weights
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.rates import rate_pct
 from msci_calc.market.series import Need
-from msci_calc.market.weights import required_weights
 from msci_calc.reference.countries import major_currency
 
 

@@ -21,11 +21,12 @@ from msci_calc.families.currencies.months import (
     check_starts_on_month_end,
 )
 from msci_calc.families.currencies.rolls import return_in_words, roll_in_words, roll_report
+from msci_calc.families.parent_weights import required_weights
 from msci_calc.market.country_facts import CountryFacts
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.rates import rate_pct
 from msci_calc.market.series import Need
-from msci_calc.market.weights import Weights, required_weights
+from msci_calc.market.weights import Weights
 
 
 class GlobalCurrency(CurrencyDefinition):

@@ -11,10 +11,11 @@ from msci_calc.families.currencies.definition import CurrencyDefinition, HedgeRa
 from msci_calc.families.currencies.forwards import Forwards, from_one_month
 from msci_calc.families.currencies.months import Months, check_starts_on_month_end
 from msci_calc.families.currencies.rolls import return_in_words, roll_in_words
+from msci_calc.families.parent_weights import required_weights
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.parents import Parent
 from msci_calc.market.series import Need
-from msci_calc.market.weights import Weights, required_weights
+from msci_calc.market.weights import Weights
 
 # Gives the hedge ratio for each roll and currency, and any columns for the report that explain it.
 RatioRule = Callable[[Months, Weights], tuple[Floats, Mapping[str, Array]]]

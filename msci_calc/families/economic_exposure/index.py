@@ -175,7 +175,9 @@ def _linked_place(events: list[Event], own_place: int, day: Day) -> int:
 
 
 def calculate(index: EconomicExposure, inputs: Inputs) -> Calculation:
-    return calculate_constituents(inputs, lambda universe: ExposureRules(universe, index, inputs))
+    return calculate_constituents(
+        index, inputs, lambda universe: ExposureRules(universe, index, inputs)
+    )
 
 
 FAMILY = Family(EconomicExposure, calculate)

@@ -4,10 +4,11 @@ import numpy as np
 
 from msci_calc.core.arrays import Days, Floats, positions_in, row_sums
 from msci_calc.core.days import days_between
+from msci_calc.families.parent_weights import no_weights, weight_source
 from msci_calc.families.risk_control.definition import RiskControl
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need
-from msci_calc.market.weights import no_weights, weight_source
+from msci_calc.market.sharing import shared
 
 _NOT_APPLIED = "the exchange-holiday rule was not applied"
 _OPT_OUT = "or set 'holiday_threshold_pct: null'."
@@ -20,9 +21,10 @@ def closed_weights(index: RiskControl, inputs: Inputs, days: Days) -> Floats:
     """
     if index.holiday_threshold_pct is None:
         return np.full(len(days) - 1, np.nan)
-    return inputs.shared("holidays", index.weights_from, lambda own: _closed_weights(own, days))
+    return _closed_weights(inputs, days)
 
 
+@shared
 def _closed_weights(inputs: Inputs, days: Days) -> Floats:
     need, closed = Need.previous(days), np.full(len(days) - 1, np.nan)
     table = inputs.market.table("holidays")
@@ -30,11 +32,11 @@ def _closed_weights(inputs: Inputs, days: Days) -> Floats:
         inputs.ledger.warn(f"there is no holidays table, so {_NOT_APPLIED}. Add one, {_OPT_OUT}")
         return closed
     source = weight_source(inputs, has_levels=True, as_currency_exposure=False)
-    if source is None and inputs.index.built_on()[1] != inputs.index.parent:
+    if source is None and inputs.scope.weights_from != inputs.scope.parent:
         raise no_weights(inputs)
     if source is None:
         inputs.ledger.warn(
-            f"there are no country weights for '{inputs.index.built_on()[1]}', so {_NOT_APPLIED}. "
+            f"there are no country weights for '{inputs.scope.weights_from}', so {_NOT_APPLIED}. "
             f"Add its weights or constituents, {_OPT_OUT}"
         )
         return closed

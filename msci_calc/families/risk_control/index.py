@@ -14,7 +14,7 @@ from msci_calc.families.calculation import (
     labels,
     rebalance_report,
 )
-from msci_calc.families.daily_reset import DailyInputs
+from msci_calc.families.daily_reset import daily_inputs
 from msci_calc.families.risk_control.definition import RiskControl
 from msci_calc.families.risk_control.holidays import closed_weights
 from msci_calc.families.risk_control.volatility import lagged_volatility
@@ -50,7 +50,7 @@ def cash_returns(rate: Floats, day_count: Ints, t_bill_tenor: int | None) -> Flo
 
 
 def calculate(index: RiskControl, inputs: Inputs) -> Calculation:
-    daily = DailyInputs.read(inputs, index.rate)
+    daily = daily_inputs(inputs, index.rate)
     volatility = lagged_volatility(index, inputs, daily.days)
     closed_weight = closed_weights(index, inputs, daily.days)
     closed = closed_weight >= (index.holiday_threshold_pct or 100) / 100 - EPSILON

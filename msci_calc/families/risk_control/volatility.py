@@ -11,6 +11,7 @@ from msci_calc.families.risk_control.definition import RiskControl
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.parents import Parent
 from msci_calc.market.series import Need
+from msci_calc.market.sharing import shared
 
 TRADING_DAYS_A_YEAR = 252
 
@@ -44,31 +45,42 @@ def lagged_volatility(index: RiskControl, inputs: Inputs, days: Days) -> Volatil
     windows = (index.short_window, index.long_window)
     exponential = index.volatility_weighting == "exponential"
     decays = (index.short_decay, index.long_decay) if exponential else (None, None)
-
-    def estimate(own: Inputs) -> Volatility:
-        dates, closes = _history(index, own, days)
-        count = len(days) - 1
-        short, long = (
-            realized_volatility(closes, window, index.return_interval, decay, count)
-            for window, decay in zip(windows, decays, strict=True)
-        )
-        return Volatility(short, long, dates[len(dates) - count :])
-
-    key = (index.volatility_variant, windows, decays, index.return_interval, index.lag)
-    return inputs.shared("volatility", key, estimate)
+    return _estimates(
+        inputs, days, index.volatility_variant, windows, decays, index.return_interval, index.lag
+    )
 
 
-def _history(index: RiskControl, inputs: Inputs, days: Days) -> tuple[Days, Floats]:
-    """The closes from the start of the first long window to `lag` dates before the last day."""
-    parent = Parent.find(inputs, index.volatility_variant)
-    warm_up = index.long_window + index.return_interval + index.lag - 2
+@shared
+def _estimates(
+    inputs: Inputs,
+    days: Days,
+    variant: str,
+    windows: tuple[int, int],
+    decays: tuple[float | None, float | None],
+    interval: int,
+    lag: int,
+) -> Volatility:
+    dates, closes = _history(inputs, days, variant, windows[1] + interval + lag - 2, lag)
+    count = len(days) - 1
+    short, long = (
+        realized_volatility(closes, window, interval, decay, count)
+        for window, decay in zip(windows, decays, strict=True)
+    )
+    return Volatility(short, long, dates[len(dates) - count :])
+
+
+def _history(
+    inputs: Inputs, days: Days, variant: str, warm_up: int, lag: int
+) -> tuple[Days, Floats]:
+    """The closes from `warm_up` dates before the first day to `lag` dates before the last."""
+    parent = Parent.find(inputs, variant)
     earlier = parent.series.dates[: count_through(parent.series.dates, add_weekdays(days[0], -1))]
     if len(earlier) < warm_up:
         raise _too_little_warm_up(inputs, parent, len(earlier), warm_up)
     calendar = np.concatenate((earlier[len(earlier) - warm_up :], days))
     parent.check_gaps(calendar[: warm_up + 1])
-    dates = calendar[: len(calendar) - index.lag]
-    first_use = np.maximum(calendar[index.lag :], days[1] if len(days) > 1 else days[0] + ONE_DAY)
+    dates = calendar[: len(calendar) - lag]
+    first_use = np.maximum(calendar[lag:], days[1] if len(days) > 1 else days[0] + ONE_DAY)
     return dates, parent.closes(Need(dates, first_use, first_use), cite=False)
 
 

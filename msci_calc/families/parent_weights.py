@@ -1,0 +1,59 @@
+"""Where a parent's weights come from: `weights`, `constituents` or another definition."""
+
+from msci_calc.core.errors import DataError, did_you_mean
+from msci_calc.definitions.base import Definition
+from msci_calc.market.inputs import Inputs
+from msci_calc.market.parents import calculated_parent, check_unambiguous
+from msci_calc.market.weights import WeightSource, weights_from_table
+
+
+def required_weights(inputs: Inputs, *, has_levels: bool) -> WeightSource:
+    """The weights that a currency family hedges or holds."""
+    source = weight_source(inputs, has_levels=has_levels, as_currency_exposure=True)
+    if source is None:
+        raise no_weights(inputs)
+    return source
+
+
+def no_weights(inputs: Inputs) -> DataError:
+    name = inputs.scope.weights_from
+    weights, constituents = map(inputs.market.table, ("weights", "constituents"))
+    hint = did_you_mean(name, [*weights.names("index"), *constituents.names("index")])
+    return DataError(
+        f"there are no weights for '{name}' in {weights.location} or {constituents.location}."
+        f"{hint}\nAdd them, or set 'weights_from' in {inputs.scope.source}."
+    )
+
+
+def weight_source(
+    inputs: Inputs, *, has_levels: bool, as_currency_exposure: bool
+) -> WeightSource | None:
+    """The weights of `weights_from`, else of the parent; None if there are none.
+
+    A definition that holds no securities stands for the index that it is built on.
+    """
+    name, market = inputs.scope.weights_from, inputs.market
+    if name in inputs.lineage.definitions and not (has_levels and name == inputs.scope.parent):
+        check_unambiguous(inputs, name, "weights")
+    while not market.table("weights").has(index=name):
+        definition = inputs.lineage.definitions.get(name)
+        if definition is None and not market.table("constituents").has(index=name):
+            return None
+        if definition is None or definition.of_constituents:
+            return _of_securities(inputs, name, definition)
+        name = definition.weights_source
+        if as_currency_exposure:
+            inputs.ledger.warn(
+                f"'{definition.name}' holds no securities, so the currency weights are those of "
+                f"'{name}', not scaled by any leverage or hedge. Confirm it with 'weights_from'."
+            )
+    return weights_from_table(inputs, name)
+
+
+def _of_securities(inputs: Inputs, name: str, definition: Definition | None) -> WeightSource:
+    # Most runs need no securities, and need not import the code for them.
+    from msci_calc.families.constituents.derived_weights import derived_weights
+    from msci_calc.families.constituents.index import portfolio_of
+
+    portfolio = portfolio_of(calculated_parent(inputs, definition).closes) if definition else None
+    return derived_weights(inputs, name, portfolio)
