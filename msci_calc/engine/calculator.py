@@ -8,6 +8,7 @@ import numpy as np
 
 from msci_calc.core.days import ONE_DAY, Day, as_day
 from msci_calc.core.errors import CalcError, DataError
+from msci_calc.core.notices import notice
 from msci_calc.definitions.base import Definition
 from msci_calc.engine.result import Result
 from msci_calc.families import family
@@ -92,8 +93,13 @@ class Calculator:
             if len(own.days) > len(calculation.days):  # Nothing is said of the days after its end.
                 return self._once(index, ancestors, calculation.days[-1])
             inputs.ledger.data_end = inputs.ledger.ends_on = calculation.days[-1]
-            inputs.ledger.warn(
-                f"the index is wiped out on {calculation.days[-1]}: its level is zero, "
-                "and it ends there."
+            inputs.ledger.note(
+                notice(
+                    "wiped-out",
+                    index.name,
+                    f"the index is wiped out on {calculation.days[-1]}: its level is zero, "
+                    "and it ends there.",
+                    calculation.days[-1],
+                )
             )
         return result

@@ -8,6 +8,7 @@ import polars as pl
 
 from msci_calc.core.arrays import Array
 from msci_calc.core.days import as_day
+from msci_calc.core.notices import Notice, texts
 from msci_calc.definitions.base import Definition
 from msci_calc.families.calculation import Calculation
 from msci_calc.market.ledger import Ledger
@@ -51,8 +52,12 @@ class Result:
         )
 
     @property
+    def notices(self) -> tuple[Notice, ...]:
+        return tuple(self.ledger.notices.values())
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(self.ledger.warnings)
+        return texts(self.notices)
 
     @property
     def has_ended(self) -> bool:

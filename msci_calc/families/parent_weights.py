@@ -1,6 +1,7 @@
 """Where a parent's weights come from: `weights`, `constituents` or another definition."""
 
 from msci_calc.core.errors import DataError, did_you_mean
+from msci_calc.core.notices import notice
 from msci_calc.definitions.base import Definition
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.parents import calculated_parent, check_unambiguous
@@ -43,9 +44,14 @@ def weight_source(
             return _of_securities(inputs, name, definition)
         name = definition.weights_source
         if as_currency_exposure:
-            inputs.ledger.warn(
-                f"'{definition.name}' holds no securities, so the currency weights are those of "
-                f"'{name}', not scaled by any leverage or hedge. Confirm it with 'weights_from'."
+            inputs.ledger.note(
+                notice(
+                    "borrowed-weights",
+                    definition.name,
+                    f"'{definition.name}' holds no securities, so the currency weights are those "
+                    f"of '{name}', not scaled by any leverage or hedge. Confirm it with "
+                    "'weights_from'.",
+                )
             )
     return weights_from_table(inputs, name)
 

@@ -16,6 +16,7 @@ from msci_calc.core.days import (
     weekdays,
 )
 from msci_calc.core.errors import DataError, DefinitionError, plural
+from msci_calc.core.notices import notice
 from msci_calc.market.ledger import Ledger
 from msci_calc.market.lineage import Lineage
 from msci_calc.market.market import Market
@@ -77,7 +78,7 @@ class Inputs:
 
     def rows_as_of(self, series: Series, need: Need, *, lag: int = 0, advice: str = "") -> Ints:
         """The checked position in the series of the last value on or before each date."""
-        self.ledger.warn(*series.warnings)
+        self.ledger.note(*series.notices)
         rows = latest_rows(series.dates, need.dates)
         if not len(need):
             return rows
@@ -95,7 +96,7 @@ class Inputs:
 
         A series that never `expires`, such as a yearly statistic, holds until its next value.
         """
-        self.ledger.warn(*series.warnings)
+        self.ledger.note(*series.notices)
         if not len(series):
             return np.full(len(need), np.nan)
         rows = latest_rows(series.dates, need.dates)
@@ -103,10 +104,12 @@ class Inputs:
         if expires:
             stale = days_between(series.dates[rows], need.dates) > self.scope.max_stale_days
             for last in np.unique(series.dates[rows[known & stale]])[:MOST_GAPS]:
-                self.ledger.warn(
-                    f"{series.label} has no value after {last} for more than "
-                    f"{plural(self.scope.max_stale_days, 'day')}, so signals go without it there."
+                limit = plural(self.scope.max_stale_days, "day")
+                message = (
+                    f"{series.label} has no value after {last} for more than {limit}, so signals "
+                    "go without it there."
                 )
+                self.ledger.note(notice("gap", series.label, message, last))
             known &= ~stale
             self.note_late(series.label, series.dates[-1], need[known])
         self.ledger.record(series.label, need.first_use[known], series.values[rows[known]])
@@ -120,7 +123,9 @@ class Inputs:
         """
         late = need.first_use[need.dates > last_row]
         if len(late) and self.is_awaited(last_row):
-            self.ledger.mark_provisional(late[0], f"{label} ends on {last_row} and is carried")
+            self.ledger.mark_provisional(
+                late[0], label, f"{label} ends on {last_row} and is carried"
+            )
 
     def is_awaited(self, last_row: Day) -> bool:
         """Whether a series that stops on this day may yet be continued."""

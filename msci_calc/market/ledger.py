@@ -1,4 +1,4 @@
-"""The record of one calculation: what it read, what it carried and what it warned of."""
+"""The record of one calculation: what it read, what it carried and what it noticed."""
 
 import datetime
 import hashlib
@@ -9,6 +9,7 @@ import numpy as np
 
 from msci_calc.core.arrays import Array, Days, Floats
 from msci_calc.core.days import Day, as_date, count_through
+from msci_calc.core.notices import Notice, notice
 from msci_calc.market.series import Need
 
 
@@ -34,7 +35,7 @@ class _Fixings:
 
 @dataclass
 class Ledger:
-    warnings: list[str] = field(default_factory=list)
+    notices: dict[str, Notice] = field(default_factory=dict)
     provisional_from: Day | None = None
     # The last day that the data reaches, even where the calculation is asked to stop earlier.
     data_end: Day | None = None
@@ -43,12 +44,14 @@ class Ledger:
     _used: list[tuple[str, Days, Array]] = field(default_factory=list)
     _fixings: list[_Fixings] = field(default_factory=list)
 
-    def warn(self, *messages: str) -> None:
-        self.warnings += [message for message in messages if message not in self.warnings]
+    def note(self, *notices: Notice) -> None:
+        for found in notices:
+            self.notices.setdefault(found.id, found)
 
-    def mark_provisional(self, day: Day, why: str) -> None:
+    def mark_provisional(self, day: Day, subject: str, why: str) -> None:
         """Each level builds on the one before it, so all later days are provisional too."""
-        self.warn(f"{why}, so days from {day} are provisional until the data arrives.")
+        message = f"{why}, so days from {day} are provisional until the data arrives."
+        self.note(notice("late", subject, message, day))
         if self.provisional_from is None or day < self.provisional_from:
             self.provisional_from = day
 
@@ -65,7 +68,7 @@ class Ledger:
 
     def absorb(self, other: "Ledger") -> None:
         """Take over the record of work that was done once for several indexes."""
-        self.warn(*other.warnings)
+        self.note(*other.notices.values())
         days = [day for day in (self.provisional_from, other.provisional_from) if day is not None]
         self.provisional_from = min(days, default=None)
         self.data_end = other.data_end

@@ -78,7 +78,7 @@ class Market:
         def build() -> Series:
             found = self.table(table)
             rows = found.rows(**where)
-            return Series.of(label, found.location, rows.frame, column, rows.warnings)
+            return Series.of(label, found.location, rows.frame, column, rows.notices)
 
         return self.shared("series", (table, column, *where.values()), build)
 

@@ -1,6 +1,6 @@
 """A parent index's closes: from the levels table or another definition, in any currency."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -103,11 +103,12 @@ def calculated_parent(inputs: Inputs, definition: Definition) -> ParentIndex:
         raise DataError(f"its parent '{name}' failed: {error}", error.day) from None
     except CalcError as error:
         raise DefinitionError(f"its parent '{name}' failed: {error}") from None
-    inputs.ledger.warn(*(f"parent '{name}': {warning}" for warning in result.ledger.warnings))
+    for found in result.ledger.notices.values():
+        inputs.ledger.note(replace(found, message=f"parent '{name}': {found.message}"))
     if result.ledger.ends_on == result.closes.days[-1] and name == inputs.scope.parent:
         inputs.ledger.ends_on = result.ledger.ends_on
     if (day := result.ledger.provisional_from) is not None:
-        inputs.ledger.mark_provisional(day, f"parent '{name}' is provisional")
+        inputs.ledger.mark_provisional(day, name, f"parent '{name}' is provisional")
     return result
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from msci_calc.core.arrays import Array, Days, Floats
+from msci_calc.core.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,22 +17,27 @@ class Series:
     home: str
     dates: Days
     values: Floats
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     @classmethod
     def of(
-        cls, label: str, home: str, rows: pl.DataFrame, column: str, warnings: tuple[str, ...] = ()
+        cls,
+        label: str,
+        home: str,
+        rows: pl.DataFrame,
+        column: str,
+        notices: tuple[Notice, ...] = (),
     ) -> "Series":
         """The series in one column of sorted rows, less those where it is empty."""
         rows = rows.select("date", column).drop_nulls()
-        return cls(label, home, rows["date"].to_numpy(), rows[column].to_numpy(), warnings)
+        return cls(label, home, rows["date"].to_numpy(), rows[column].to_numpy(), notices)
 
     def __len__(self) -> int:
         return len(self.dates)
 
     def on_weekdays(self) -> "Series":
         keep = np.is_busday(self.dates)
-        return Series(self.label, self.home, self.dates[keep], self.values[keep], self.warnings)
+        return Series(self.label, self.home, self.dates[keep], self.values[keep], self.notices)
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ class _Snapshots:
 def weights_from_table(inputs: Inputs, name: str) -> WeightSource:
     table, label = inputs.market.table("weights"), f"the weights of '{name}'"
     snapshots = inputs.market.shared("weights", name, lambda: _Snapshots.of(table.rows(index=name)))
-    inputs.ledger.warn(*snapshots.rows.warnings)
+    inputs.ledger.note(*snapshots.rows.notices)
 
     def read(need: Need, composed_on: Days) -> PairWeights:
         rows = latest_rows(snapshots.dates, need.dates)

@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from msci_calc import DataError, ReadOptions
+from msci_calc.core.notices import texts
 from msci_calc.data.readers import parquet, unpack
 from msci_calc.data.tables.source import load_table
 
@@ -227,6 +228,6 @@ def test_a_name_that_is_nearly_another_is_warned_of(slip, monkeypatch):
     rates = {"date": [20240102, 20240103, 20240103], "name": ["us-3m", slip, "us-1m"]}
     pl.DataFrame(rates | {"rate_pct": 5.0}).write_parquet("rates.parquet")
     table = load_table(Path(), "rates", ReadOptions(), ("name", {"us-3m", "us-1m"}))
-    (warning,) = table.rows(name="us-3m").warnings
+    (warning,) = texts(table.rows(name="us-3m").notices)
     assert f"row 2: '{slip.lower()}' is taken as another name than 'us-3m'" in warning
-    assert table.rows(name="us-1m").warnings == ()
+    assert table.rows(name="us-1m").notices == ()

@@ -13,6 +13,7 @@ from typing import Any
 import polars as pl
 
 from msci_calc.core.errors import DataError, plural
+from msci_calc.core.notices import Notice, notice
 from msci_calc.data.readers.columns import Column, Part
 from msci_calc.data.tables.codes import likeness, tidy_codes
 from msci_calc.data.tables.schemas import Schema
@@ -33,7 +34,7 @@ class Rows:
     """Checked rows, one per key and sorted by it, with every declared column and `ROW`."""
 
     frame: pl.DataFrame
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 class Table:
@@ -46,7 +47,6 @@ class Table:
         self._starts = [0, *accumulate(part.frame.height for part in parts)]
         self._groups: dict[tuple[str, ...], dict[tuple[Any, ...], pl.Series]] = {}
         self._alike: dict[str, dict[str, list[str]]] = {}
-        self.warnings = tuple(warning for part in parts for warning in part.warnings)
         required = {c.name: c.dtype for c in schema.columns if not c.optional}
         frames = [self._tidied(part) for part in parts] or [pl.DataFrame(schema=required)]
         self.frame = pl.concat(frames, how="diagonal").with_row_index(ROW)
@@ -78,10 +78,10 @@ class Table:
             return self.checked(self.frame)
         positions = self._grouped(tuple(where)).get(tuple(where.values()))
         rows = self.checked(self.frame.clear() if positions is None else self.frame[positions])
-        return Rows(rows.frame, (*rows.warnings, *self.lookalikes(**where)))
+        return Rows(rows.frame, (*rows.notices, *self.lookalikes(**where)))
 
-    def lookalikes(self, **where: str) -> Iterator[str]:
-        """A warning for each other name so like this series' that its rows may be meant for it."""
+    def lookalikes(self, **where: str) -> Iterator[Notice]:
+        """A notice for each other name so like this series' that its rows may be meant for it."""
         for column in (c.name for c in self.schema.columns if c.kind == "name" and c.name in where):
             if column not in self._alike:
                 self._alike[column] = defaultdict(list)
@@ -90,9 +90,12 @@ class Table:
             for other in self._alike[column][likeness(where[column])]:
                 if other != where[column]:
                     row = self._grouped((column,))[(other,)][0]
-                    yield (
+                    yield notice(
+                        "lookalike",
+                        where[column],
                         f"{self.place(row)}: '{other}' is taken as another {column} than "
-                        f"'{where[column]}'. If they are one, spell them alike."
+                        f"'{where[column]}'. If they are one, spell them alike.",
+                        evidence=other,
                     )
 
     def checked(self, frame: pl.DataFrame) -> Rows:
@@ -104,14 +107,19 @@ class Table:
         frame = frame.select(*(column.name for column in self.schema.columns), ROW)
         observation = self.schema.observation
         if observation is None or not frame[observation].has_nulls():
-            return Rows(frame, self.warnings)
+            return Rows(frame)
         empty = frame.filter(pl.col(observation).is_null())
-        warning = (
+        first = empty.row(0, named=True)
+        blank = notice(
+            "blank",
+            self.describe(first | {"date": None}),
             f"{self.schema.name}: {plural(empty.height, 'row')} without a {observation} taken as "
-            f"no observation, the first for {self.describe(empty.row(0, named=True))}."
+            f"no observation, the first for {self.describe(first)}.",
+            first["date"],
+            empty["date"][-1],
         )
         has_value = pl.any_horizontal(pl.col(c.name).is_not_null() for c in self.schema.values)
-        return Rows(frame.filter(has_value), (*self.warnings, warning))
+        return Rows(frame.filter(has_value), (blank,))
 
     def check_values(self, frame: pl.DataFrame) -> None:
         """Refuse a value that is empty, not finite or out of its column's range."""

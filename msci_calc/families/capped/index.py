@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from msci_calc.core.arrays import EPSILON, Array, Floats, Ints, shares_of_total, sums_by, total
 from msci_calc.core.days import Day, as_date
 from msci_calc.core.errors import plural
+from msci_calc.core.notices import notice
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.fields import ProFormaDays, ReviewMonths
 from msci_calc.families.calculation import Calculation, Family
@@ -172,10 +173,17 @@ def calculate(index: Capped, inputs: Inputs) -> Calculation:
     too_few = np.isin(groups, [n for n in np.unique(groups) if not index.limits.have_room_for(n)])
     if too_few.any():
         days = calculation.days[too_few]
-        inputs.ledger.warn(
-            f"the parent has too few groups ({groups[too_few].min()}) for any weights to meet the "
-            f"limits on {plural(len(days), 'day')} from {days[0]} to {days[-1]}, which are marked "
-            "non-compliant. Add stand-in securities to the parent, or discontinue the index."
+        inputs.ledger.note(
+            notice(
+                "too-few-groups",
+                index.parent,
+                f"the parent has too few groups ({groups[too_few].min()}) for any weights to meet "
+                f"the limits on {plural(len(days), 'day')} from {days[0]} to {days[-1]}, which "
+                "are marked non-compliant. Add stand-in securities to the parent, or discontinue "
+                "the index.",
+                days[0],
+                days[-1],
+            )
         )
     return calculation
 

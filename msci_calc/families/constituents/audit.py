@@ -8,6 +8,7 @@ import polars as pl
 from msci_calc.core.arrays import Bools, Days, Ints
 from msci_calc.core.days import days_between, latest_rows
 from msci_calc.core.errors import listing, plural
+from msci_calc.core.notices import Notice, notice
 from msci_calc.families.constituents.universe import Composition, Universe
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need
@@ -36,7 +37,9 @@ def check_prices(inputs: Inputs, universe: Universe, need: Need, holdings: Itera
                     late[column] = awaited[0]
     if late:
         names = listing(universe.securities[column] for column in sorted(late))
-        inputs.ledger.mark_provisional(min(late.values()), f"the last price of {names} is carried")
+        inputs.ledger.mark_provisional(
+            min(late.values()), names, f"the last price of {names} is carried"
+        )
 
 
 def warn_of_odd_prices(
@@ -50,9 +53,10 @@ def warn_of_odd_prices(
         ever_held[span, columns] = True
         jumps += _jumps(universe, rows[span], columns)
     found = [*jumps, *_suspensions(inputs, universe, rows, ever_held)]
-    inputs.ledger.warn(*found[:MOST_WARNINGS])
+    inputs.ledger.note(*found[:MOST_WARNINGS])
     if len(found) > MOST_WARNINGS:
-        inputs.ledger.warn(f"{len(found) - MOST_WARNINGS:,} more prices are odd in these ways.")
+        message = f"{len(found) - MOST_WARNINGS:,} more prices are odd in these ways."
+        inputs.ledger.note(notice("jump", "prices", message))
 
 
 def resembles(ratio: float) -> str | None:
@@ -67,7 +71,7 @@ def resembles(ratio: float) -> str | None:
     return "a wrong price or an unrecorded split. Check it" if size > 5 else None
 
 
-def _jumps(universe: Universe, rows: Ints, columns: Ints) -> list[str]:
+def _jumps(universe: Universe, rows: Ints, columns: Ints) -> list[Notice]:
     prices, found = universe.prices, []
     adjusted = prices.on(rows, columns)
     ratios = adjusted[1:] / adjusted[:-1]
@@ -78,14 +82,15 @@ def _jumps(universe: Universe, rows: Ints, columns: Ints) -> list[str]:
         ratio += actions.dividend[own].sum() / adjusted[day, place]
         redenominated = any(change[:2] == (column, row) for change in universe.currency_changes)
         if (mistake := resembles(ratio)) and not redenominated:
-            found.append(
+            message = (
                 f"the price of {universe.securities[column]} moves by a factor of {ratio:.4g} on "
                 f"{prices.days[row]}, after its corporate actions. That looks like {mistake}."
             )
+            found.append(notice("jump", universe.securities[column], message, prices.days[row]))
     return found
 
 
-def _suspensions(inputs: Inputs, universe: Universe, rows: Ints, held: Bools) -> list[str]:
+def _suspensions(inputs: Inputs, universe: Universe, rows: Ints, held: Bools) -> list[Notice]:
     prices, limit, found = universe.prices, inputs.scope.max_stale_days, []
     carried = held & ~prices.quoted[rows[0] : rows[-1] + 1]
     for column in np.flatnonzero(carried.any(axis=0)):
@@ -93,10 +98,11 @@ def _suspensions(inputs: Inputs, universe: Universe, rows: Ints, held: Bools) ->
         quoted = prices.days[prices.quoted[:, column]]
         since = quoted[latest_rows(quoted, days)]
         for last in np.unique(since[days_between(since, days) > limit]):
-            found.append(
+            message = (
                 f"{universe.securities[column]} has no price after {last} for more than "
                 f"{plural(limit, 'day')}, so it keeps that one as if suspended."
             )
+            found.append(notice("suspended", universe.securities[column], message, last))
     return found
 
 

@@ -34,7 +34,7 @@ def read_events(inputs: Inputs, universe: Universe, days: Days) -> dict[Day, lis
     """The events after the first of `days` that concern this parent, by their close."""
     table, found = inputs.market.table("events"), defaultdict(list)
     rows = inputs.market.shared("table rows", "events", table.rows)
-    inputs.ledger.warn(*rows.warnings)
+    inputs.ledger.note(*rows.notices)
     checker = _Checker(inputs, universe)
     for row in rows.frame.iter_rows(named=True):
         day = add_weekdays(as_day(row["date"]), 0)

@@ -65,9 +65,7 @@ class Universe:
         universe = inputs.market.shared(
             "universe", name, lambda: _read(inputs.market, name), keep=2
         )
-        for used in ("constituents", "securities", "prices"):
-            inputs.ledger.warn(*inputs.market.table(used).warnings)
-        inputs.ledger.warn(*inputs.market.table("constituents").lookalikes(index=name))
+        inputs.ledger.note(*inputs.market.table("constituents").lookalikes(index=name))
         return universe
 
     @cached_property

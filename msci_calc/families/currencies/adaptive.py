@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from msci_calc.core.arrays import Array, Days, Floats
 from msci_calc.core.days import as_date, month_end
+from msci_calc.core.notices import notice
 from msci_calc.definitions.fields import Currency, by_code, lower
 from msci_calc.definitions.rates import Rate
 from msci_calc.families.calculation import Account, Calculation, Family
@@ -85,12 +86,22 @@ def _signals(
         short_gap[np.isin(history.monthly.dates, used.monthly.dates)] = short[0] - short[1]
     for code, values in zip(pair, ppp, strict=True):
         if np.isnan(values).all():
-            inputs.ledger.warn(f"{code} has no PPP, so the value factor has too little history.")
+            inputs.ledger.note(
+                notice(
+                    "no-signal",
+                    f"{code} PPP",
+                    f"{code} has no PPP, so the value factor has too little history.",
+                )
+            )
     if np.isnan(yield_gap).all() and np.isnan(short_gap).all():
-        inputs.ledger.warn(
-            f"{currency} and {index.currency} have neither two-year yields (named like "
-            f"{currency.lower()}-2y) nor short rates ({currency.lower()}-3m) in common, so the "
-            "carry factor has too little history."
+        inputs.ledger.note(
+            notice(
+                "no-signal",
+                f"{currency} and {index.currency} yields",
+                f"{currency} and {index.currency} have neither two-year yields (named like "
+                f"{currency.lower()}-2y) nor short rates ({currency.lower()}-3m) in common, so the "
+                "carry factor has too little history.",
+            )
         )
     monthly = {
         "value": signals.value_signal(spots, history.samples, ppp[0] / ppp[1]),

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from msci_calc.core.arrays import Bools, Days, Floats
 from msci_calc.core.days import as_day
+from msci_calc.core.notices import notice
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.fields import Currency, Date, Model, Name, as_list, by_code
 from msci_calc.market.fx import Fx
@@ -72,6 +73,13 @@ def hedge_ratios(inputs: Inputs, ratio: float | dict[str, float], currencies: li
     """The ratio for each currency. The home currency is never hedged."""
     given = ratio if isinstance(ratio, dict) else dict.fromkeys(currencies, ratio)
     for currency in sorted(given.keys() - set(currencies)):
-        inputs.ledger.warn(f"hedge_ratio names {currency}, which the parent does not hold.")
+        inputs.ledger.note(
+            notice(
+                "unused-key",
+                "hedge_ratio",
+                f"hedge_ratio names {currency}, which the parent does not hold.",
+                evidence=(inputs.scope.weights_from, currency),
+            )
+        )
     home = inputs.scope.currency
     return np.array([0.0 if c == home else given.get(c, 1.0) for c in currencies], dtype=float)

@@ -69,6 +69,6 @@ class History:
             if given and uses.any() and not len(own):
                 raise unknown_rate(self.inputs, step, self.monthly[uses])
             dates = own.dates[step.lag :]
-            lagged = Series(own.label, own.home, dates, own.values[: len(dates)], own.warnings)
+            lagged = Series(own.label, own.home, dates, own.values[: len(dates)], own.notices)
             values[uses] = self.inputs.look_back(lagged, self.monthly[uses]) + step.spread_bp / 100
         return values

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 from msci_calc.core.arrays import Array, Bools, Floats, total
 from msci_calc.core.days import Day, as_date
 from msci_calc.core.errors import DataError, listing
+from msci_calc.core.notices import notice
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.fields import Country, Name, ProFormaDays, ReviewMonths, as_list
 from msci_calc.families.calculation import Calculation, Family, labels
@@ -108,9 +109,14 @@ class ExposureRules(Rules):
         was_member = np.bincount(company, factors > 0, len(companies)) > 0
         steps = select(exposure, was_member, self.index.companies, self.index.buffer_pct)
         if np.count_nonzero(steps) < self.index.companies:
-            self.inputs.ledger.warn(
-                f"only {np.count_nonzero(steps)} companies have any exposure on {day}, so the "
-                f"index holds fewer than its {self.index.companies}."
+            self.inputs.ledger.note(
+                notice(
+                    "too-few-companies",
+                    self.index.name,
+                    f"only {np.count_nonzero(steps)} companies have any exposure on {day}, so the "
+                    f"index holds fewer than its {self.index.companies}.",
+                    day,
+                )
             )
         tilt = (exposure * (steps > 0))[company]
         self._check_not_empty(day, composition, tilt)
@@ -138,7 +144,7 @@ class ExposureRules(Rules):
         homes = dict(zip(facts.company.at(largest), facts.country.at(largest), strict=True))
         estimator = Estimator(self.inputs.market, self.index.target, as_date(pro_forma.days[0]))
         exposure = np.array([estimate.exposure for estimate in estimator.estimate(homes).values()])
-        ledger.warn(*estimator.warnings)
+        ledger.note(*estimator.notices)
         ledger.record("exposures, revenues or GDP", np.array([day]), exposure[np.newaxis])
         return exposure
 

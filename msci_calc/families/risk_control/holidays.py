@@ -4,6 +4,7 @@ import numpy as np
 
 from msci_calc.core.arrays import Days, Floats, positions_in, row_sums
 from msci_calc.core.days import days_between
+from msci_calc.core.notices import notice
 from msci_calc.families.parent_weights import no_weights, weight_source
 from msci_calc.families.risk_control.definition import RiskControl
 from msci_calc.market.inputs import Inputs
@@ -29,21 +30,38 @@ def _closed_weights(inputs: Inputs, days: Days) -> Floats:
     need, closed = Need.previous(days), np.full(len(days) - 1, np.nan)
     table = inputs.market.table("holidays")
     if not table.exists:
-        inputs.ledger.warn(f"there is no holidays table, so {_NOT_APPLIED}. Add one, {_OPT_OUT}")
+        inputs.ledger.note(
+            notice(
+                "no-holidays",
+                "holidays",
+                f"there is no holidays table, so {_NOT_APPLIED}. Add one, {_OPT_OUT}",
+            )
+        )
         return closed
     source = weight_source(inputs, has_levels=True, as_currency_exposure=False)
     if source is None and inputs.scope.weights_from != inputs.scope.parent:
         raise no_weights(inputs)
     if source is None:
-        inputs.ledger.warn(
-            f"there are no country weights for '{inputs.scope.weights_from}', so {_NOT_APPLIED}. "
-            f"Add its weights or constituents, {_OPT_OUT}"
+        inputs.ledger.note(
+            notice(
+                "no-weights",
+                inputs.scope.weights_from,
+                f"there are no country weights for '{inputs.scope.weights_from}', so "
+                f"{_NOT_APPLIED}. Add its weights or constituents, {_OPT_OUT}",
+            )
         )
         return closed
     if len(need) > 1 and need.dates[1] < source.start:
-        inputs.ledger.warn(f"{_NOT_APPLIED} before {source.start}, when {source.label} start.")
+        inputs.ledger.note(
+            notice(
+                "no-weights",
+                inputs.scope.weights_from,
+                f"{_NOT_APPLIED} before {source.start}, when {source.label} start.",
+                evidence=source.start,
+            )
+        )
     holidays = inputs.market.shared("table rows", "holidays", table.rows)
-    inputs.ledger.warn(*holidays.warnings)
+    inputs.ledger.note(*holidays.notices)
     dates, countries = holidays.frame["date"].to_numpy(), holidays.frame["country"].to_numpy()
     _check_coverage(inputs, dates, days)
     rows = positions_in(need.dates, dates)
@@ -62,9 +80,20 @@ def _closed_weights(inputs: Inputs, days: Days) -> Floats:
 def _check_coverage(inputs: Inputs, holidays: Days, days: Days) -> None:
     """A year without a holiday in any market means that the table has run out."""
     if not len(holidays):
-        inputs.ledger.warn(f"the holidays table is empty, so {_NOT_APPLIED}. Fill it, {_OPT_OUT}")
+        inputs.ledger.note(
+            notice(
+                "no-holidays",
+                "holidays",
+                f"the holidays table is empty, so {_NOT_APPLIED}. Fill it, {_OPT_OUT}",
+            )
+        )
     elif max(days_between(days[0], holidays[0]), days_between(holidays[-1], days[-1])) > 366:
-        inputs.ledger.warn(
-            f"the holidays table only covers {holidays[0]} to {holidays[-1]}, so outside those "
-            f"dates {_NOT_APPLIED}. Extend it with 'msci-calc import holidays'."
+        inputs.ledger.note(
+            notice(
+                "holidays-run-out",
+                "holidays",
+                f"the holidays table only covers {holidays[0]} to {holidays[-1]}, so outside those "
+                f"dates {_NOT_APPLIED}. Extend it with 'msci-calc import holidays'.",
+                holidays[-1],
+            )
         )

@@ -10,6 +10,7 @@ from typing import Literal
 import polars as pl
 
 from msci_calc.core.errors import DataError, DefinitionError, did_you_mean, listing, plural
+from msci_calc.core.notices import Notice, notice
 from msci_calc.data.tables.table import ROW
 from msci_calc.families.economic_exposure.estimates.labels import Label, UnresolvedError, resolve
 from msci_calc.families.economic_exposure.estimates.reports import Row, business_lines
@@ -50,7 +51,7 @@ class Estimate:
 class Estimator:
     def __init__(self, market: Market, target: str, day: date) -> None:
         self.market, self.target, self.day = market, target, day
-        self.warnings: list[str] = []
+        self.notices: list[Notice] = []
         own = self._rows("regions").select("region", "country").iter_rows()
         self.regions = Regions(own, CountryFacts.of(market).markets(day), day)
         self._labels: dict[tuple[str | None, str | None], Label] = {}
@@ -68,14 +69,24 @@ class Estimator:
         if unreported := [
             c for c, estimate in estimates.items() if estimate.source == "own country"
         ]:
-            self.warnings.append(
-                f"no geographic report is known on {self.day} for {listing(unreported)}, so all "
-                "revenue is assigned to the company's own country."
+            self.notices.append(
+                notice(
+                    "no-report",
+                    listing(unreported),
+                    f"no geographic report is known on {self.day} for {listing(unreported)}, so "
+                    "all revenue is assigned to the company's own country.",
+                    self.day,
+                )
             )
         if lacking := sorted(self._weighed - self._gdp.keys()) if self._weighed else None:
-            self.warnings.append(
-                f"there is no GDP for {listing(lacking, 60)}, which therefore weigh nothing within "
-                f"a region. Add it to {self.market.table('gdp').location}."
+            self.notices.append(
+                notice(
+                    "no-gdp",
+                    "gdp",
+                    f"there is no GDP for {listing(lacking, 60)}, which therefore weigh nothing "
+                    f"within a region. Add it to {self.market.table('gdp').location}.",
+                    evidence=lacking,
+                )
             )
         return estimates
 
@@ -111,7 +122,15 @@ class Estimator:
         target, rows = self._countries(company, home), self._reports.get(company, [])
 
         def warn(problem: str) -> None:
-            self.warnings.append(f"{company}'s report of {rows[0]['date']}: {problem}.")
+            self.notices.append(
+                notice(
+                    "odd-report",
+                    company,
+                    f"{company}'s report of {rows[0]['date']}: {problem}.",
+                    rows[0]["date"],
+                    evidence=problem,
+                )
+            )
 
         try:
             lines = business_lines(
@@ -193,7 +212,7 @@ class Estimator:
 
     def _rows(self, name: str) -> pl.DataFrame:
         rows = self.market.shared("table rows", name, self.market.table(name).rows)
-        self.warnings += rows.warnings
+        self.notices += rows.notices
         return rows.frame
 
     def _latest(self, rows: pl.DataFrame, key: str) -> pl.DataFrame:
@@ -206,9 +225,14 @@ class Estimator:
         latest = self._latest(self._rows("gdp"), "country")
         tiny = latest.filter(pl.col("gdp") < LEAST_GDP_SHARE * pl.col("gdp").max())
         if tiny.height:
-            self.warnings.append(
-                f"the GDP of {listing(tiny['country'])} is so small beside the others' that it "
-                f"seems to be in another unit. Check {self.market.table('gdp').location}."
+            self.notices.append(
+                notice(
+                    "unit",
+                    "gdp",
+                    f"the GDP of {listing(tiny['country'])} is so small beside the others' that it "
+                    f"seems to be in another unit. Check {self.market.table('gdp').location}.",
+                    evidence=tiny["country"].to_list(),
+                )
             )
         return dict(latest.select("country", "gdp").iter_rows())
 

@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from msci_calc.core.errors import DataError, did_you_mean
+from msci_calc.core.notices import texts
 from msci_calc.families.economic_exposure.estimates.estimator import Estimator
 from msci_calc.market.market import Market
 
@@ -49,7 +50,7 @@ def company_exposure(
     rows = [asdict(part) | {"contribution": part.contribution} for part in estimate.parts]
     segments = pl.DataFrame(rows, schema=_PARTS)
     segments = segments.sort("business_line", "amount", "segment", descending=[False, True, False])
-    warnings = tuple(dict.fromkeys(estimator.warnings))
+    warnings = texts(estimator.notices)
     return CompanyExposure(
         company, target, estimate.dated, day, estimate.exposure, estimate.source, segments, warnings
     )
@@ -66,7 +67,7 @@ def all_exposures(market: Market, target: str, day: date | None) -> Exposures:
         raise DataError(f"no company has a report by {day}. Check --date.")
     rows = [(day, company, target.lower(), found.exposure) for company, found in estimates.items()]
     table = pl.DataFrame(rows, schema=_TABLE, orient="row")
-    return Exposures(table, tuple(dict.fromkeys(estimator.warnings)))
+    return Exposures(table, texts(estimator.notices))
 
 
 def _last_known(market: Market) -> date:
