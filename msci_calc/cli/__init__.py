@@ -11,7 +11,7 @@ from types import FrameType
 
 import click
 
-from msci_calc.cli import analyse, browse, constituents, importing, running, setup
+from msci_calc.cli import analyse, browse, checking, constituents, importing, running, setup, stored
 from msci_calc.cli.output import print_error, print_json
 from msci_calc.cli.session import common_options
 from msci_calc.core.errors import CalcError, unexpected
@@ -31,7 +31,7 @@ def cli() -> None:
     """
 
 
-for _module in (running, browse, analyse, constituents, importing, setup):
+for _module in (running, browse, stored, checking, analyse, constituents, importing, setup):
     for _command in _module.COMMANDS:
         cli.add_command(_command)
 

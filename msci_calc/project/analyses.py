@@ -1,0 +1,80 @@
+"""Questions about results."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from msci_calc.project.base import Base, Index, When
+
+if TYPE_CHECKING:
+    from msci_calc.analysis.explain import Explanation
+    from msci_calc.analysis.frames import Noted
+    from msci_calc.analysis.reconcile import Reconciliation
+    from msci_calc.families.economic_exposure.estimates.views import CompanyExposure, Exposures
+
+
+class Analyses(Base):
+    def reconcile(
+        self,
+        name: str,
+        published: str | Path,
+        *,
+        start: When = None,
+        end: When = None,
+        tolerance_bp: float = 0.01,
+        column: str | None = None,
+        sheet: str | None = None,
+    ) -> Reconciliation:
+        """Compare the stored daily returns with those of a published series."""
+        from msci_calc.analysis.reconcile import reconcile
+        from msci_calc.data.importers.dated import DatedExport
+        from msci_calc.data.importers.levels import published_levels
+
+        stored = self._open().stored(name)
+        export = DatedExport.open(Path(published), self.read_options, sheet)
+        keys = stored.manifest.definition
+        theirs, doubts = published_levels(export, name, keys["variant"], keys["currency"], column)
+        return reconcile(stored.levels, theirs, *self._period(start, end), tolerance_bp, doubts)
+
+    def explain(self, name: str, day: When = None) -> Explanation:
+        """One day's formula, inputs and terms. The default is the last day."""
+        from msci_calc.analysis.explain import explain
+
+        return explain(self._open(), name, self._day(day))
+
+    def stats(self, *patterns: str, start: When = None, end: When = None) -> Noted:
+        """Return, risk and turnover of stored indexes, by year and overall."""
+        from msci_calc.analysis.stats import stats
+
+        return stats(self._open(), patterns, *self._period(start, end))
+
+    def report(self, *patterns: str) -> str:
+        """One HTML page about stored indexes, which needs no network."""
+        from msci_calc.analysis.report import report
+
+        return report(self._open(), patterns)
+
+    def holdings(self, index: Index, day: When = None) -> Noted:
+        """The weights after a close, with the headroom to each limit."""
+        from msci_calc.analysis.constituents import holdings
+
+        return holdings(self._open(), index, self._day(day))
+
+    def proforma(self, index: Index, day: When = None) -> Noted:
+        """The coming review, as the data up to a day shows it."""
+        from msci_calc.analysis.constituents import proforma
+
+        return proforma(self._open(), index, self._day(day))
+
+    def exposure(self, company: str, target: str, day: When = None) -> CompanyExposure:
+        """One company's economic exposure, segment by segment."""
+        from msci_calc.families.economic_exposure.estimates.views import company_exposure
+
+        return company_exposure(self._open().market, company, target, self._day(day))
+
+    def exposures(self, target: str, day: When = None) -> Exposures:
+        """Every company's economic exposure, as the `exposures` table."""
+        from msci_calc.families.economic_exposure.estimates.views import all_exposures
+
+        return all_exposures(self._open().market, target, self._day(day))

@@ -1,0 +1,39 @@
+"""What is stored."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from msci_calc.project.base import Base, When
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from msci_calc.store.manifest import Run
+
+
+class Histories(Base):
+    def levels(self, name: str, version: int | None = None) -> pl.DataFrame:
+        """The stored levels, or those of a former version."""
+        return self._open().stored(name, version).levels
+
+    def rebalances(self, name: str, version: int | None = None) -> pl.DataFrame:
+        """The stored rebalance report, or that of a former version."""
+        return self._open().stored(name, version).rebalances
+
+    def manifest(self, name: str) -> dict[str, Any] | None:
+        """The stored manifest; None if nothing is stored."""
+        stored = self._open().folder(name).snapshot()
+        return stored.manifest.model_dump(mode="json") if stored else None
+
+    def history(self, name: str) -> list[Run]:
+        """The runs that wrote to an index, oldest first."""
+        workspace = self._open()
+        workspace.stored(name)
+        return workspace.folder(name).runs()
+
+    def status(self, *patterns: str, due: When = None, strict: bool = False) -> pl.DataFrame:
+        """Each stored index's last day, and whether it is behind the day that is `due`."""
+        from msci_calc.analysis.status import status
+
+        return status(self._open(), patterns, self._day(due), strict)
