@@ -10,6 +10,7 @@ from msci_calc.core.days import days_between, latest_rows
 from msci_calc.core.errors import listing, plural
 from msci_calc.core.notices import Notice, notice
 from msci_calc.families.constituents.universe import Composition, Universe
+from msci_calc.families.constituents.valuation import Valuation
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need
 
@@ -43,10 +44,10 @@ def check_prices(inputs: Inputs, universe: Universe, need: Need, holdings: Itera
 
 
 def warn_of_odd_prices(
-    inputs: Inputs, universe: Universe, days: Days, holdings: Iterable[Held]
+    inputs: Inputs, valuation: Valuation, days: Days, holdings: Iterable[Held]
 ) -> None:
     """Warn of long suspensions, and of moves that look like a mistake in the data."""
-    rows, jumps = latest_rows(universe.prices.days, days), []
+    universe, rows, jumps = valuation.universe, valuation.rows, []
     ever_held = np.zeros((len(days), len(universe.securities)), dtype=bool)
     for span, composition, held in holdings:
         columns = composition.members[held]

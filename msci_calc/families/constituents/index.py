@@ -38,7 +38,7 @@ def calculate_constituents(
     days = _calendar(inputs, universe)
     portfolio = walk(inputs, rules_for(universe), days)
     check_prices(inputs, universe, Need.on(days), _held(portfolio))
-    warn_of_odd_prices(inputs, universe, days, _held(portfolio))
+    warn_of_odd_prices(inputs, portfolio.valuation, days, _held(portfolio))
     spans = composition_spans(universe, days)
     pieces = ((piece, own) for span, own in spans for piece in _pieces(span.start, span.stop - 1))
     record_parent(inputs.ledger, universe, Need.on(days), pieces)
