@@ -115,7 +115,11 @@ _ALL = (
         "events",
         (
             _DATE,
-            Column("type", "name", choices=("acquisition", "merger", "spin_off", "conversion")),
+            Column(
+                "type",
+                "name",
+                choices=("acquisition", "merger", "spin_off", "conversion", "rename"),
+            ),
             Column("predecessor", "text"),
             Column("successor", "text"),
             Column("linked", "flag", optional=True),
