@@ -95,8 +95,11 @@ def _by_country(
     )
     if others := sorted(written for written, country in codes.items() if country is None):
         # A code that is not ISO's is an aggregate, but a name may be a country's other spelling.
-        told = found.warnings if any(" " in text for text in others) else found.understood
-        told.append(f"Left out, as aggregates or no ISO country: {listing(others, 60)}.")
+        told = f"Left out, as aggregates or no ISO country: {listing(others, 60)}."
+        if any(" " in text for text in others):
+            found.warn("unknown-word", name, told)
+        else:
+            found.understood.append(told)
     return part, rows, found
 
 

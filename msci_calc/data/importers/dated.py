@@ -11,6 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from msci_calc.core.errors import DataError, did_you_mean, listing
+from msci_calc.core.notices import Notice, notice
 from msci_calc.data.importers import layout
 from msci_calc.data.importers.found import reshaped, with_lines, with_rows
 from msci_calc.data.readers.columns import Column, Part
@@ -137,7 +138,7 @@ class DatedExport:
         if not parts:
             raise DataError(f"{self.sheet.source}: has no column of numbers. Check the file.")
         whole = reshaped(parts[0], pl.concat(map(with_lines, parts), how="diagonal"))
-        return replace(whole, warnings=tuple(w for i in columns for w in self._passed_dates(i)))
+        return replace(whole, notices=tuple(w for i in columns for w in self._passed_dates(i)))
 
     @cached_property
     def _headings(self) -> list[str]:
@@ -175,12 +176,13 @@ class DatedExport:
         is_named_so = not own or (after != "" and after in own)
         return (is_set_apart or is_named_so) and layout.holds_dates(self.sheet.cells(i))
 
-    def _passed_dates(self, position: int) -> Iterator[str]:
-        """A warning for other dates that follow one series and may be those of the next."""
+    def _passed_dates(self, position: int) -> Iterator[Notice]:
+        """A notice for other dates that follow one series and may be those of the next."""
         dates = self.date_position(position)
         for i in self._dates_after_values:
             if dates < i < position:
-                yield f"'{self.name(i)}' is not used: all dates are those of '{self.name(dates)}'."
+                told = f"'{self.name(i)}' is not used: all dates are those of '{self.name(dates)}'."
+                yield notice("left-out", self.name(i), told)
 
     def _above(self, row: Row, position: int) -> str:
         """A title's cell above a column, or above its dates where each series has its own."""

@@ -12,6 +12,7 @@ from msci_calc.core.errors import DataError, UsageError, did_you_mean, plural
 from msci_calc.core.files import replace_file
 from msci_calc.core.folders import is_marked_synthetic
 from msci_calc.core.lock import locked
+from msci_calc.core.notices import notice, texts
 from msci_calc.data.importers.choose import read_export
 from msci_calc.data.readers.columns import Part
 from msci_calc.data.readers.files import read_file
@@ -81,9 +82,11 @@ def import_table(
         raise UsageError(f"'{table}' is not an input table.{did_you_mean(table, SCHEMAS)}")
     found = read_export(folder, table, path, options, given)
     if is_marked_synthetic(folder):
-        found.warnings.append(
+        found.warn(
+            "synthetic",
+            table,
             f"{folder} holds synthetic examples, which these rows join. For real levels, delete "
-            "that folder and import again."
+            "that folder and import again.",
         )
     parts = {"securities": [found.securities]} if found.securities else {}
     new = {name: _checked(name, own, path) for name, own in (parts | {table: found.parts}).items()}
@@ -95,10 +98,11 @@ def import_table(
             if update.is_needed and not dry_run:
                 update.write()
     own, rows = updates[-1], updates[-1].rows
-    found.warnings += unit_doubts(table, rows)
+    found.notices += (notice("unit", table, doubt) for doubt in unit_doubts(table, rows))
     if table not in _SNAPSHOTS:
         left = [c.name for c in rows if not c.count() and own.former[c.name].count()]
-        found.warnings += [f"the replaced rows keep their {name}." for name in left]
+        for name in left:
+            found.warn("kept-value", name, f"the replaced rows keep their {name}.")
     filled = [column.name for column in rows if column.null_count() < rows.height]
     return Imported(
         table=table,
@@ -108,7 +112,7 @@ def import_table(
         replaced=own.replaced,
         written=own.target if own.is_needed and not dry_run else None,
         understood=found.understood,
-        warnings=found.all_warnings(),
+        warnings=list(texts(found.all_notices())),
         preview=(rows if rows.height <= 6 else rows.head(3).vstack(rows.tail(3))).select(filled),
     )
 

@@ -39,9 +39,11 @@ def equities(sheet: Sheet, own: Mapping[str, int], found: Found) -> Sheet:
         counts = (f"{count} {name}" for name, count in others.rows())
         found.understood.append(f"Left out, as not equities: {listing(counts, 20)}.")
     if unknown := [name for name in others["class"] if not re.search(_NOT_EQUITY, plain(name))]:
-        found.warnings.append(
+        found.warn(
+            "unknown-word",
+            "asset_class",
             f"the asset class {listing(map(repr, unknown))} is not known, and was left out. "
-            "To keep such rows, call them 'Equity' in the file."
+            "To keep such rows, call them 'Equity' in the file.",
         )
     return sheet.only(classes.is_in(equity))
 

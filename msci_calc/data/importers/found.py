@@ -1,10 +1,12 @@
 """What an importer makes of a file."""
 
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 import polars as pl
 
 from msci_calc.core.errors import DataError
+from msci_calc.core.notices import Notice, notice
 from msci_calc.data.readers.columns import Part
 from msci_calc.data.readers.sheet import Sheet
 
@@ -18,12 +20,16 @@ class Found:
 
     parts: list[Part] = field(default_factory=list)
     understood: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     securities: Part | None = None
 
-    def all_warnings(self) -> list[str]:
+    def warn(self, code: str, subject: str, message: str, *days: date) -> None:
+        """`days` are the first and the last that the matter concerns, if it has any."""
+        self.notices.append(notice(code, subject, message, *days))
+
+    def all_notices(self) -> list[Notice]:
         """With those of reading the file, each once."""
-        return list(dict.fromkeys([*(w for p in self.parts for w in p.warnings), *self.warnings]))
+        return list(dict.fromkeys([*(n for p in self.parts for n in p.notices), *self.notices]))
 
 
 LINE = "_line"

@@ -135,9 +135,11 @@ def _per_usd(
         rates = leg.rows.select("date", leg="value").unique("date", maintain_order=True)
         rows = quote.rows.join(rates, on="date", maintain_order="left")
         if lost := quote.rows.height - rows.height:
-            found.warnings.append(
+            found.warn(
+                "left-out",
+                quote.label,
                 f"{plural(lost, 'row')} of '{quote.label}' left out, as '{leg.label}' is missing "
-                "on those days."
+                "on those days.",
             )
         per_via = pl.col("value") if quote.base == via[0] else 1 / pl.col("value")
         value = per_via * pl.col("leg") if leg.base == USD else per_via / pl.col("leg")

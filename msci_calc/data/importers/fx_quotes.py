@@ -63,7 +63,11 @@ def read_quotes(
     bare = [own for own in written if own.label.base is None]
     if not bare and (base or quoted_in):
         flag = "--base" if base else "--quoted-in"
-        found.warnings.append(f"{flag} is not used, as the file says what each rate is against.")
+        found.warn(
+            "unused-option",
+            flag,
+            f"{flag} is not used, as the file says what each rate is against.",
+        )
     if bare and quoted_in:
         found.understood.append(f"Rates are prices in {quoted_in}.")
     elif bare:
@@ -110,7 +114,9 @@ def _written(
             "Say what it holds with --pair, such as EURUSD or 'USDJPY 1M'."
         )
     if unread:
-        found.warnings.append(f"left out, as no spot, TN, 1W or 1M quote: {listing(unread, 20)}.")
+        found.warn(
+            "left-out", "fx", f"left out, as no spot, TN, 1W or 1M quote: {listing(unread, 20)}."
+        )
     return part, written
 
 
@@ -141,12 +147,18 @@ def _mids(written: list[_Written], found: Found) -> Iterator[_Written]:
         elif mid in by_label:
             found.understood.append(f"Left out: '{own.header}', as the file has its mid.")
         elif bid is None or ask is None:
-            found.warnings.append(f"'{own.header}' has no other side, and is taken as the mid.")
+            found.warn(
+                "assumed", own.header, f"'{own.header}' has no other side, and is taken as the mid."
+            )
             yield own
         elif own.label.side == "BID":
             both = own.rows.join(ask.rows, on=["date", LINE], maintain_order="left")
             if both.height < max(own.rows.height, ask.rows.height):
-                found.warnings.append(f"days with only one side of '{own.header}' are left out.")
+                found.warn(
+                    "left-out",
+                    own.header,
+                    f"days with only one side of '{own.header}' are left out.",
+                )
             found.understood.append(f"The mid of '{own.header}' and '{ask.header}' is taken.")
             value = (pl.col("value") + pl.col("value_right")) / 2
             yield _Written(own.header, mid, both.select("date", LINE, value))

@@ -59,7 +59,11 @@ def import_constituents(
     if "ticker" in rows.columns:
         rows = rows.with_columns(pl.col("security").fill_null(pl.col("ticker")))
     if "name" in rows.columns and (unlisted := rows.filter(pl.col("security").is_null())).height:
-        found.warnings.append(f"these have no ticker, and go by name: {listing(unlisted['name'])}.")
+        found.warn(
+            "assumed",
+            "security",
+            f"these have no ticker, and go by name: {listing(unlisted['name'])}.",
+        )
         rows = rows.with_columns(pl.col("security").fill_null(pl.col("name")))
     _refuse(part, rows["security"].is_null(), "ticker", "is missing. Fill it in")
     rows = _told_apart(part, rows, known, found)
@@ -78,17 +82,21 @@ def _sizes(rows: pl.DataFrame, found: Found) -> pl.Series:
         return rows["value" if "value" in rows.columns else "weight"]
     for day, total in rows.group_by("date", maintain_order=True).agg(pl.sum("weight")).rows():
         if distance_from_whole(total) > MOST_IN_OTHER_ASSETS:
-            found.warnings.append(
+            found.warn(
+                "part-of-fund",
+                "weight",
                 f"the equities' weights sum to {total:.4g} on {day}, not to about 1 or 100, and "
-                "are scaled to a whole. Check that the file has every holding."
+                "are scaled to a whole. Check that the file has every holding.",
             )
     if "value" not in rows.columns:
         return rows["weight"]
     if all(_agree(own) for _, own in rows.group_by("date")):
         return rows["value"]
-    found.warnings.append(
+    found.warn(
+        "assumed",
+        "weight",
         "the market values do not agree with the weights, as when they are in local currencies, "
-        "so the weights are used."
+        "so the weights are used.",
     )
     return rows["weight"]
 

@@ -48,7 +48,9 @@ def import_holidays(
         first, last = max(start, low or start), min(end, high or end)
         if (first, last) != (start, end):
             known = f"from {low or 'the start'} to {high or 'the end'}"
-            found.warnings.append(f"the holidays of {country} ({code}) are only known {known}.")
+            found.warn(
+                "left-out", country, f"the holidays of {country} ({code}) are only known {known}."
+            )
         if first <= last:
             since, until = (
                 max(first - _MARGIN, low or date.min),

@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from msci_calc.core.errors import DataError
+from msci_calc.core.notices import Notice, notice, texts
 from msci_calc.data.importers.dated import DatedExport
 from msci_calc.data.importers.found import Found
 from msci_calc.data.importers.series import Key, read_series, value_position
@@ -45,7 +46,7 @@ def import_levels(
     position = value_position(export, [name, *facts], column, _preferred(export, index))
     facts = [_with_title(export, position, key) for key in facts]
     found = read_series(export, "levels", [name, *facts], position)
-    found.warnings += _header_doubts(export, position, facts)
+    found.notices += _header_doubts(export, position, facts)
     return found
 
 
@@ -65,8 +66,8 @@ def published_levels(
         for key in facts
         if (titled := _titled(export, position, key)) and titled != key.given
     ]
-    doubts += found.all_warnings()
-    return levels.select("date", "level"), [*doubts, *_header_doubts(export, position, facts)]
+    doubts += texts([*found.all_notices(), *_header_doubts(export, position, facts)])
+    return levels.select("date", "level"), doubts
 
 
 def _name(export: DatedExport, given: str | None) -> Key:
@@ -118,9 +119,10 @@ def _with_title(export: DatedExport, position: int, key: Key) -> Key:
     return replace(key, given=key.given or titled)
 
 
-def _header_doubts(export: DatedExport, position: int, facts: list[Key]) -> Iterator[str]:
+def _header_doubts(export: DatedExport, position: int, facts: list[Key]) -> Iterator[Notice]:
     header = export.name(position)
     for key in (key for key in facts if key.given):
         said = {_variant(word).lower() for word in re.findall(_IN_HEADER[key.name], header)}
         if said and str(key.given).lower() not in said:
-            yield f"the column is called '{header}', but its {key.name} is taken as {key.given}."
+            told = f"the column is called '{header}', but its {key.name} is taken as {key.given}."
+            yield notice("assumed", header, told, evidence=key.name)

@@ -40,9 +40,11 @@ def import_prices(
     position = value_position(export, keys, column, ["price"], list(extras))
     found = read_series(export, "prices", keys, position, extras)
     if (i := export.position(("dividends", "splits", "stocksplits"))) is not None:
-        found.warnings.append(
+        found.warn(
+            "left-out",
+            export.name(i),
             f"'{export.name(i)}' was not read, as a vendor's closes may already allow for it. "
-            "Name the columns 'dividend' and 'split' to have them read."
+            "Name the columns 'dividend' and 'split' to have them read.",
         )
     return found
 
@@ -64,8 +66,10 @@ def _every_column(export: DatedExport) -> Found:
     if unread := [
         export.name(i) for i in sorted(others) if header[i].strip() not in ("", PANDAS_INDEX)
     ]:
-        found.warnings.append(
-            f"these columns hold no numbers, and were left out: {listing(unread)}."
+        found.warn(
+            "left-out",
+            "prices",
+            f"these columns hold no numbers, and were left out: {listing(unread)}.",
         )
     return found
 
@@ -80,10 +84,14 @@ def _by_column(export: DatedExport, securities: dict[int, str]) -> Found:
     for i, name in securities.items():
         own = rows.select("date", LINE, price=f"c{i}", security=pl.lit(name)).drop_nulls("price")
         if (zeros := own.filter(~listed)["date"]).len():
-            found.warnings.append(
+            found.warn(
+                "zero-price",
+                name,
                 f"{name} is zero on {plural(len(zeros), 'day')} from {zeros[0]} to {zeros[-1]}, "
                 "which were left out as unlisted. If it failed, give its last day a small price, "
-                "and drop it from the constituents."
+                "and drop it from the constituents.",
+                zeros[0],
+                zeros[-1],
             )
         found.parts.append(reshaped(part, own.filter(listed), name))
     return found

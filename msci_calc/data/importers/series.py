@@ -108,5 +108,7 @@ def _picked(
         if names and not (
             heading(names[0]) in heading(given) or heading(given) in heading(names[0])
         ):
-            found.warnings.append(f"the file's {key.name} is {names[0]}, and is taken as {given}.")
+            found.warn(
+                "assumed", given, f"the file's {key.name} is {names[0]}, and is taken as {given}."
+            )
     return rows.with_columns(pl.lit(given).alias(key.name))

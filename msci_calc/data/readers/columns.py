@@ -5,6 +5,8 @@ from typing import Literal
 
 import polars as pl
 
+from msci_calc.core.notices import Notice
+
 Kind = Literal["date", "number", "flag", "text", "name", "currency", "country"]
 Bound = Literal["positive", "not negative", "fraction", "percent"]
 
@@ -44,7 +46,7 @@ class Part:
     unit: str = "row"
     first_line: int = 1
     lines: pl.Series | None = None
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     def place(self, row: int) -> str:
         """Where a row of the frame stands, as 'data/levels.csv, line 12'."""
