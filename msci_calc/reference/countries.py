@@ -1,13 +1,14 @@
-"""Country codes, names and currencies, from ISO 3166 (pycountry) and Unicode CLDR (Babel)."""
+"""Country codes, names and currencies. scripts/countries.py writes the files that hold them."""
 
 import re
 import unicodedata
 from datetime import date
 from functools import cache
 
+from msci_calc.reference.shipped import facts
+
 USD = "USD"
 
-_LANGUAGES = ("en", "de", "fr", "es", "it", "nl", "pt", "sv")
 _MINOR_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
 _COMMON_NAMES = {
     "GB": ("UK", "U.K.", "Great Britain", "Britain"),
@@ -36,20 +37,13 @@ def plain(text: str) -> str:
 @cache
 def all_countries() -> frozenset[str]:
     """Every ISO 3166 alpha-2 code, and XK for Kosovo."""
-    import pycountry
-
-    return frozenset({country.alpha_2 for country in pycountry.countries} | {"XK"})
+    return frozenset(facts("countries")["english"])
 
 
 def country_code(text: str, *, any_language: bool = False) -> str | None:
     """The alpha-2 code for a country's name or ISO code; None if it is not exactly one country."""
     key = plain(text)
-    if code := _iso_names().get(key):
-        return code
-    for language in _LANGUAGES if any_language else _LANGUAGES[:1]:
-        if code := _cldr_names(language).get(key):
-            return code
-    return None
+    return _english_names().get(key) or (_names("translated").get(key) if any_language else None)
 
 
 def major_currency(code: str) -> tuple[str, float]:
@@ -63,38 +57,31 @@ def currency_code(text: str) -> str | None:
     return code if re.fullmatch("[A-Z]{3}", code) else _currency_names().get(plain(text))
 
 
+def is_currency(code: str) -> bool:
+    """Whether this is the ISO 4217 code of a currency, past or present."""
+    return code in facts("currencies")["names"]
+
+
 def own_currency(country: str, day: date) -> str | None:
     """A country's legal tender on a day; the newer one while two overlap."""
-    from babel.numbers import get_territory_currencies
-
-    currencies = get_territory_currencies(country, start_date=day)
-    return currencies[-1] if currencies else None
-
-
-@cache
-def _iso_names() -> dict[str, str]:
-    import pycountry
-
-    names = {}
-    for country in pycountry.countries:
-        for field in ("alpha_2", "alpha_3", "name", "official_name", "common_name"):
-            if name := getattr(country, field, None):
-                names[plain(name)] = country.alpha_2
-    return names | {plain(name): code for code, more in _COMMON_NAMES.items() for name in more}
+    tenders = facts("currencies")["tenders"].get(country.upper(), ())
+    in_use = [t["code"] for t in tenders if t.get("from", day) <= day <= t.get("to", day)]
+    return in_use[-1] if in_use else None
 
 
 @cache
-def _cldr_names(language: str) -> dict[str, str]:
-    from babel import Locale
+def _names(table: str) -> dict[str, str]:
+    return {plain(name): code for code, own in facts("countries")[table].items() for name in own}
 
-    territories = Locale(language).territories
-    return {plain(name): code for code, name in territories.items() if code in all_countries()}
+
+@cache
+def _english_names() -> dict[str, str]:
+    common = {plain(name): code for code, own in _COMMON_NAMES.items() for name in own}
+    return _names("english") | common
 
 
 @cache
 def _currency_names() -> dict[str, str]:
     """Without the codes in X, which stand for such things as gold."""
-    from babel import Locale
-
-    names = Locale("en").currencies.items()
+    names = facts("currencies")["names"].items()
     return {"pound sterling": "GBP"} | {plain(n): code for code, n in names if code[0] != "X"}

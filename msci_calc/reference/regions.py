@@ -1,14 +1,11 @@
 """Named groups of countries: the built-in regions and markets, under the user's own."""
 
-import tomllib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date
-from functools import cache
-from importlib.resources import files
-from typing import Any
 
 from msci_calc.reference.countries import plain
+from msci_calc.reference.shipped import facts
 
 Countries = frozenset[str]
 
@@ -27,7 +24,7 @@ class Regions:
     def __init__(
         self, own: Iterable[tuple[str, str]], markets: Mapping[str, str], day: date
     ) -> None:
-        data = _data("regions.toml")
+        data = facts("regions")
         aliases = {plain(a): plain(name) for name, more in data["aliases"].items() for a in more}
         aliases |= {alias: name for name, more in _MARKET_NAMES.items() for alias in more}
         given = defaultdict(set)
@@ -56,10 +53,5 @@ class Regions:
 
 
 def _developed(day: date) -> list[str]:
-    periods = _data("developed.toml")
+    periods = facts("developed")
     return [c for c, p in periods.items() if p.get("from", day) <= day <= p.get("to", day)]
-
-
-@cache
-def _data(name: str) -> dict[str, Any]:
-    return tomllib.loads(files(__package__).joinpath(name).read_text(encoding="utf-8"))
