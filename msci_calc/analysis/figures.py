@@ -1,0 +1,70 @@
+"""Return and risk of one series of daily returns, as `stats`, `compare` and the report give them.
+
+A year is 365.25 calendar days. No level depends on these figures, so they use NumPy's own sums,
+which are quicker than those of `core.arrays` and differ from them only by rounding.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msci_calc.core.arrays import EPSILON, Days, Floats
+
+CALENDAR_YEAR = 365.25
+# The last closes of two years may be this far apart. No such period is annualised.
+LONGEST_YEAR = 368 / CALENDAR_YEAR
+
+
+class Figures(NamedTuple):
+    """Fractions, but for `sharpe`. None stands where the period is too short to tell."""
+
+    total_return: float
+    annual_return: float | None
+    volatility: float | None
+    sharpe: float | None
+    max_drawdown: float
+    turnover: float
+
+
+def figures(days: Days, returns: Floats, traded: Floats | None = None) -> Figures:
+    """The figures of at least one return. `days` starts with the close before the first.
+
+    `traded` has the change of each weight in the period; signs and NaNs are ignored. `sharpe` is
+    the mean return of a year over the volatility, with no cash rate deducted.
+    """
+    years = years_spanned(days)
+    is_long = years > LONGEST_YEAR
+    growth = np.empty(len(days))
+    growth[0] = 1
+    np.add(returns, 1, out=growth[1:])
+    np.multiply.accumulate(growth, out=growth)
+    grown, risk = float(growth[-1]), volatility(returns, years)
+    turnover = 0.0 if traded is None else float(np.add.reduce(np.fmax(np.abs(traded), 0)))
+    return Figures(
+        total_return=grown - 1,
+        annual_return=grown ** (1 / years) - 1 if is_long else None,
+        volatility=risk,
+        sharpe=float(np.add.reduce(returns)) / years / risk if risk and risk > EPSILON else None,
+        max_drawdown=float(np.minimum.reduce(share_of_peak(growth))) - 1,
+        turnover=turnover / years if is_long else turnover,
+    )
+
+
+def years_spanned(days: Days) -> float:
+    numbers = days.view(np.int64)
+    return (numbers.item(-1) - numbers.item(0)) / CALENDAR_YEAR
+
+
+def volatility(returns: Floats, years: float) -> float | None:
+    """The sample standard deviation, times the root of the returns that there were in a year."""
+    count = len(returns)
+    if count < 2:
+        return None
+    deviations = returns - float(np.add.reduce(returns)) / count
+    return math.sqrt(float(deviations.dot(deviations)) / (count - 1) * count / years)
+
+
+def share_of_peak(levels: Floats) -> Floats:
+    """Each level over the highest so far."""
+    return levels / np.fmax.accumulate(levels)
