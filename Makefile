@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+EXAMPLES ?= 20000
 
-.PHONY: run test lint format sample-data bench clean
+.PHONY: run test test-lowest fuzz lint format sample-data bench clean
 
 run: .venv/.installed
 	$(BIN)/msci-calc run world-short-daily --from 2012-01-01
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+test-lowest: .venv-lowest/.installed
+	.venv-lowest/bin/pytest -q -n auto --maxprocesses 4 $(TESTS)
+
+fuzz: .venv/.installed-dev
+	FUZZ_EXAMPLES=$(EXAMPLES) $(BIN)/pytest -q -n auto --maxprocesses 4 tests/fuzz
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -26,7 +33,7 @@ bench: .venv/.installed .venv-peers/.installed
 	$(BIN)/python -m benchmarks --peers .venv-peers/bin/python $(BENCH)
 
 clean:
-	rm -rf .venv .venv-peers .bench dist
+	rm -rf .venv .venv-lowest .venv-peers .bench dist
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -39,6 +46,14 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.installed
+
+# pip cannot choose the lowest version of each dependency, and uv can.
+.venv-lowest/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet uv
+	.venv-lowest/bin/uv pip install --quiet --system-certs --python .venv-lowest \
+		--resolution lowest-direct --editable . --requirements pyproject.toml --all-extras
+	touch $@
 
 .venv-peers/.installed: benchmarks/peers/requirements.txt
 	$(PYTHON) -m venv .venv-peers

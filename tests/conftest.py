@@ -7,13 +7,24 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
+from hypothesis.database import DirectoryBasedExampleDatabase
 
 from msci_calc.cli import invoke
 from tests.builders import ROOT, levels, rates, weekdays
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
-settings.load_profile("seeded")
+# `make test` draws the same few examples every time. `make fuzz` draws many new ones.
+_UNTIMED = {"deadline": None, "suppress_health_check": [HealthCheck.too_slow]}
+settings.register_profile("seeded", derandomize=True, database=None, **_UNTIMED)
+settings.register_profile(
+    "long",
+    max_examples=int(os.environ.get("FUZZ_EXAMPLES", "20000")),
+    derandomize=False,
+    database=DirectoryBasedExampleDatabase(ROOT / ".hypothesis/examples"),
+    print_blob=True,
+    **_UNTIMED,
+)
+settings.load_profile("long" if "FUZZ_EXAMPLES" in os.environ else "seeded")
 
 
 @dataclass
