@@ -52,7 +52,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/python -m pip install --quiet uv
 	.venv-lowest/bin/uv pip install --quiet --system-certs --python .venv-lowest \
-		--resolution lowest-direct --editable . --requirements pyproject.toml --all-extras
+		--resolution lowest-direct --editable . --requirements pyproject.toml --extra test
 	touch $@
 
 .venv-peers/.installed: benchmarks/peers/requirements.txt

@@ -39,7 +39,12 @@ class HistoryChangedError(CalcError):
     exit_code = 3
 
 
-def unexpected(error: Exception) -> CalcError:
+def is_panic(error: BaseException) -> bool:
+    """Whether a library's Rust code gave up. `except Exception` does not catch that."""
+    return type(error).__name__ == "PanicException"
+
+
+def unexpected(error: BaseException) -> CalcError:
     """A bug or a lack of memory, as a message. With MSCI_CALC_DEBUG set, it is raised again."""
     if os.environ.get("MSCI_CALC_DEBUG"):
         raise error

@@ -1,25 +1,41 @@
 """Writing that reaches the disk, whole or not at all."""
 
+import errno
 import os
-from collections.abc import Mapping
-from contextlib import ExitStack
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from msci_calc.core.errors import StoreError
 
 
 def replace_file(content: bytes, path: Path) -> None:
     """Put one file in place by a rename, so that no reader sees part of it."""
+    with replacing(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """An open file that takes the place of `path` if the block ends well, and else is dropped."""
     temporary = path.parent / f".{path.name}.{os.getpid()}.tmp"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            write_flushed({temporary: content})
+            with temporary.open("wb") as file:
+                yield file
+                file.flush()
+                _flush(file.fileno())
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)
+        with suppress(PermissionError):  # A drop folder may be writable, and not readable.
+            flush_folder(path.parent)
     except OSError as error:
-        raise StoreError(f"cannot write {path} ({error.strerror}). Choose another place.") from None
+        reason = error.strerror or error
+        raise StoreError(f"cannot write {path} ({reason}). Choose another place.") from None
 
 
 def write_flushed(contents: Mapping[Path, bytes]) -> None:
@@ -32,13 +48,31 @@ def write_flushed(contents: Mapping[Path, bytes]) -> None:
             if hasattr(os, "posix_fadvise"):
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         for file in files:
-            os.fsync(file.fileno())
+            # Emptying the drive's cache after the last file serves them all.
+            (_flush if file is files[-1] else os.fsync)(file.fileno())
 
 
 def flush_folder(folder: Path) -> None:
     if os.name == "posix":
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _flush(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some shares flush no folders.
+                raise
         finally:
             os.close(descriptor)
+
+
+def _flush(descriptor: int) -> None:
+    """On macOS `fsync` only hands data to the drive, and F_FULLFSYNC makes the drive keep it."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOTTY):  # As on a share.
+                raise
+    os.fsync(descriptor)

@@ -1,50 +1,109 @@
 """One writer per index. The operating system frees the lock when its holder dies."""
 
+import errno
 import os
 import socket
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import lock_descriptor, unlock_descriptor
 
+from msci_calc.core import stopping
 from msci_calc.core.errors import StoreError
+from msci_calc.core.log import LOG
 
+LOCKS = ".locks"
 DEFAULT_WAIT = 600.0
+_POLL_SECONDS = 0.05
+# A holder's name is padded to this, and overwrites the last. Truncating would cost a disk write.
+_HOLDER_BYTES = 128
 
 
 @contextmanager
 def locked(
-    folder: Path, wait: float = DEFAULT_WAIT, on_wait: Callable[[str], None] | None = None
+    folder: Path, wait: float | None = None, on_wait: Callable[[str], None] | None = None
 ) -> Iterator[None]:
-    """Hold the lock on a folder, waiting up to `wait` seconds for another holder."""
-    path = folder.parent / ".locks" / folder.name
-    if not path.exists():  # filelock would first probe the file system, at a millisecond an index.
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch()
-    lock = FileLock(path)
+    """Hold the lock on a folder, waiting for another holder, which is told or else logged.
+
+    `wait` is the seconds of --wait, or None where the user has no such option.
+    """
+    path = lock_file(folder)
+    descriptor = _open(path)
     try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        if on_wait and wait:
-            on_wait(f"{folder.name}: waiting for {_holder(path)}, which holds it.")
+        if not _take(descriptor, path):
+            _wait(descriptor, folder, wait, on_wait or LOG.warning)
         try:
-            lock.acquire(timeout=wait)
-        except Timeout:
-            raise StoreError(
-                f"{folder} is locked by {_holder(path)}. Run again when that has ended, or allow "
-                f"more than {wait:g} seconds with --wait."
-            ) from None
-    try:
-        with suppress(OSError):
-            path.write_text(f"process {os.getpid()} on {socket.gethostname()}", encoding="utf-8")
-        yield
+            with suppress(OSError):
+                holder = f"process {os.getpid()} on {socket.gethostname()}"
+                os.write(descriptor, os.fsencode(holder).ljust(_HOLDER_BYTES))
+            yield
+        finally:
+            unlock_descriptor(descriptor)
     finally:
-        lock.release()
+        os.close(descriptor)
 
 
-def _holder(path: Path) -> str:
+def lock_file(folder: Path) -> Path:
+    return folder.parent.joinpath(LOCKS, folder.name)
+
+
+def holder(path: Path) -> str | None:
+    """Who holds a lock file now, if anyone does."""
+    descriptor = _open(path)
+    try:
+        return None if _take(descriptor, path) else _last_holder(path)
+    finally:
+        os.close(descriptor)
+
+
+def _open(path: Path) -> int:
+    flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0)
+    try:
+        return os.open(path, flags, 0o666)
+    except FileNotFoundError:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return os.open(path, flags, 0o666)
+    except PermissionError:
+        with suppress(OSError):  # Another user's file can be locked, though not signed.
+            return os.open(path, os.O_RDONLY)
+        raise
+
+
+def _take(descriptor: int, path: Path) -> bool:
+    try:
+        return lock_descriptor(descriptor, blocking=False)
+    except OSError as error:
+        if error.errno == errno.EBADF:  # NFS locks only a file that is open for writing.
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path)) from None
+        raise StoreError(
+            f"the file system of {path.parent.parent} cannot lock files ({error.strerror}), so two "
+            "runs could spoil each other's work. Mount it with locks, or use a folder elsewhere."
+        ) from None
+
+
+def _wait(descriptor: int, folder: Path, wait: float | None, tell: Callable[[str], None]) -> None:
+    path, seconds = lock_file(folder), DEFAULT_WAIT if wait is None else wait
+    deadline = time.monotonic() + seconds
+    if seconds > 0:
+        tell(
+            f"{folder.name}: waiting for {_last_holder(path)}, which holds it, for up to "
+            f"{seconds:g} seconds."
+        )
+    while time.monotonic() < deadline:
+        stopping.check()
+        time.sleep(_POLL_SECONDS)
+        if _take(descriptor, path):
+            return
+    longer = "" if wait is None else f", or allow more than {wait:g} seconds with --wait"
+    raise StoreError(
+        f"{folder} is locked by {_last_holder(path)}. Run again when that has ended{longer}."
+    )
+
+
+def _last_holder(path: Path) -> str:
     with suppress(OSError, UnicodeError):
-        if holder := path.read_text(encoding="utf-8"):
-            return holder
+        if name := path.read_text(encoding="utf-8").strip():
+            return name
     return "another run"

@@ -1,6 +1,7 @@
 """One index's output folder: reading it whole and checked, and writing it in one step."""
 
 import json
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from msci_calc.core.errors import StoreError, UsageError, listing
-from msci_calc.core.lock import DEFAULT_WAIT, locked
+from msci_calc.core.lock import lock_file, locked
 from msci_calc.core.names import index_name
 from msci_calc.store import transaction
 from msci_calc.store.manifest import FORMAT_VERSION, Manifest, Run, as_json, checksum
@@ -51,9 +52,28 @@ class Stored:
 
 def stored_names(out: Path) -> list[str]:
     """The indexes of an output folder, whole or not."""
-    marks = (*OWN_FILES, transaction.COMMIT)
-    folders = out.iterdir() if out.is_dir() else ()
-    return sorted(f.name for f in folders if any((f / mark).exists() for mark in marks))
+    return sorted(name for name in entries(out) if holds_index(out / name))
+
+
+def entries(out: Path) -> list[str]:
+    """The names of all that an output folder holds."""
+    try:
+        return os.listdir(out)  # noqa: PTH208  # It makes no Path for each of thousands.
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        raise StoreError(f"cannot read {out} ({error.strerror}). Check its permissions.") from None
+
+
+def holds_index(folder: Path) -> bool:
+    """A folder that cannot be entered, as lost+found, counts only if a run has ever locked it."""
+    try:
+        index_name(folder.name)
+        return any((folder / mark).exists() for mark in (*OWN_FILES, transaction.COMMIT))
+    except ValueError:
+        return False
+    except OSError:
+        return os.access(lock_file(folder), os.F_OK)
 
 
 class IndexFolder:
@@ -65,7 +85,7 @@ class IndexFolder:
 
     @contextmanager
     def locked(
-        self, wait: float = DEFAULT_WAIT, on_wait: Callable[[str], None] | None = None
+        self, wait: float | None = None, on_wait: Callable[[str], None] | None = None
     ) -> Iterator[None]:
         """Hold the index for this process, after clearing up any write that was cut short."""
         try:
@@ -73,10 +93,7 @@ class IndexFolder:
                 transaction.recover(self.path)
                 yield
         except OSError as error:
-            raise StoreError(
-                f"cannot write to {self.path} ({error.strerror or error}). No stored day is lost. "
-                "Free some space or check --out and its permissions, then run again."
-            ) from None
+            raise cannot_write(self.path, error) from None
 
     def snapshot(self) -> Stored | None:
         """Read without the lock, unless a write is under way or was cut short."""
@@ -89,6 +106,14 @@ class IndexFolder:
                 raise damage from None
         with self.locked():
             return self.read()
+
+    def label(self) -> Manifest | None:
+        """The manifest alone, unchecked against the files; None if it cannot be read."""
+        with suppress(StoreError):
+            for path in (self.path / transaction.COMMIT / MANIFEST, self.path / MANIFEST):
+                if content := _content(path):
+                    return _manifest(path, content)
+        return None
 
     def read(self) -> Stored | None:
         """The current version, or None if there is none. The caller holds the lock."""
@@ -125,6 +150,29 @@ class IndexFolder:
                 if (content := _content(self.path / name)) is not None:
                     kept[f"{VERSIONS}/{number}/{name}"] = content
         transaction.write(self.path, kept | files | {RUNS: log})
+
+
+def cannot_write(folder: Path, error: OSError) -> StoreError:
+    """For a lack of permission, it names the very file or folder that is in the way."""
+    if not isinstance(error, PermissionError):
+        return StoreError(
+            f"cannot write to {folder} ({error.strerror or error}). No stored day is lost. "
+            "Free some space or check --out and its permissions, then run again."
+        )
+    named = [Path(os.fsdecode(name)) for name in (error.filename, error.filename2) if name]
+    existing = [next((p for p in (n, *n.parents) if os.access(p, os.F_OK)), n) for n in named]
+    suspects = [*existing, *(path.parent for path in named)] or [folder]
+    place = next((p for p in suspects if p.is_dir() and not os.access(p, os.W_OK)), suspects[0])
+    return StoreError(
+        f"cannot write to {place} ({error.strerror}){_owner(place)}. No stored day is lost. "
+        "Give this user the right to write there, as with chown -R, then run again."
+    )
+
+
+def _owner(path: Path) -> str:
+    with suppress(OSError, KeyError, NotImplementedError):
+        return f", which belongs to {path.owner()}"
+    return ""
 
 
 def _content(path: Path) -> bytes | None:

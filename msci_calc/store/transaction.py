@@ -6,8 +6,11 @@ then moves into place by a rename, so no reader sees part of one. A folder that 
 beside its place, and appears whole by one rename. The caller holds the lock.
 """
 
+import errno
+import os
 import shutil
-from collections.abc import Mapping
+import stat
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,6 +23,8 @@ def write(folder: Path, files: Mapping[str, bytes]) -> None:
     """Put the files, named by their paths within `folder`, in place: all of them or none."""
     is_new = not folder.exists()
     staging, decided = (_beside(folder), folder) if is_new else (folder / STAGING, folder / COMMIT)
+    if not is_new:
+        _check_replaceable(folder, files)
     try:
         staging.mkdir(parents=True)
         write_flushed(
@@ -37,7 +42,7 @@ def write(folder: Path, files: Mapping[str, bytes]) -> None:
 
 
 def is_unfinished(folder: Path) -> bool:
-    return (folder / COMMIT).exists()
+    return os.access(folder / COMMIT, os.F_OK)  # Unlike `exists`, this never raises.
 
 
 def recover(folder: Path) -> None:
@@ -45,12 +50,34 @@ def recover(folder: Path) -> None:
     if is_unfinished(folder):
         _roll_forward(folder)
     for staging in (folder / STAGING, _beside(folder)):
-        if staging.exists():
-            shutil.rmtree(staging)
+        if os.access(staging, os.F_OK):
+            try:
+                shutil.rmtree(staging)
+            except PermissionError:  # That names a file without its folder.
+                raise _denied(staging) from None
+
+
+def _check_replaceable(folder: Path, names: Collection[str]) -> None:
+    """Fail now if a move after the moment of decision would, as among another user's files."""
+    for below in {(folder / name).parent for name in names if "/" in name}:
+        nearest = next(path for path in (below, *below.parents) if os.access(path, os.F_OK))
+        if not nearest.is_dir():
+            raise OSError(errno.ENOTDIR, os.strerror(errno.ENOTDIR), str(nearest))
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise _denied(nearest)
+    about = folder.stat()
+    if about.st_mode & stat.S_ISVTX and os.geteuid() not in (0, about.st_uid):
+        for path in (folder / name for name in names):  # In a sticky folder, only one's own.
+            if path.exists() and path.stat().st_uid != os.geteuid():
+                raise _denied(path)
+
+
+def _denied(path: Path) -> PermissionError:
+    return PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
 
 
 def _beside(folder: Path) -> Path:
-    return folder.parent / STAGING / folder.name
+    return folder.parent.joinpath(STAGING, folder.name)
 
 
 def _roll_forward(folder: Path) -> None:

@@ -1,0 +1,77 @@
+"""Stopping for Ctrl-C or SIGTERM.
+
+An exception that a signal raises can land anywhere. A finalizer swallows it, and a library that
+had called back into Python turns it into an error of its own. So the signal is also remembered,
+and a batch is not interrupted at all: it asks, between indexes and while it waits.
+"""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+# What has not stopped by then is ended at once, which the store survives.
+GRACE_SECONDS = 2.0
+
+_received: list[signal.Signals] = []
+_deferring: list[None] = []
+
+
+class Stopped(BaseException):
+    """Unwinds a command that a signal has asked to stop."""
+
+
+def handle_signals(end_now: Callable[[signal.Signals], None]) -> None:
+    """For a program's `main`. `end_now` is called from a thread, if unwinding takes too long."""
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        if _received:
+            return
+        _received.append(signal.Signals(number))
+        timer = threading.Timer(GRACE_SECONDS, end_now, _received)
+        timer.daemon = True
+        timer.start()
+        if not _deferring:
+            raise Stopped
+
+    signal.signal(signal.SIGTERM, stop)
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # As in a shell's background job.
+        signal.signal(signal.SIGINT, stop)
+    sys.unraisablehook = lambda lost: None if _received else sys.__unraisablehook__(lost)
+
+
+def received() -> signal.Signals | None:
+    return _received[0] if _received else None
+
+
+def check() -> None:
+    """A safe place to stop."""
+    if _received:
+        raise Stopped
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Within this, a signal takes effect only at a `check`, or at the end."""
+    _deferring.append(None)
+    try:
+        yield
+    finally:
+        _deferring.pop()
+    check()
+
+
+@contextmanager
+def ctrl_c_blocked() -> Iterator[None]:
+    """A process that is started within this never sees Ctrl-C, not even while Python starts."""
+    if os.name != "posix":
+        yield
+        return
+    former = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, former)
