@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+# An id has no digits, which a spreadsheet would take for a number, and no vowels to spell a word.
+_LETTERS = "bcdfghjkmnpqrstvwxz"
+
 
 @dataclass(frozen=True, slots=True)
 class Notice:
     """The `id` is the same every night for the same matter, in every index that it touches.
 
-    The dates are None where the matter has no days of its own, as with a key of a definition.
+    The dates are None where the matter has no days of its own, as with a key of a definition; a
+    calculated index gives such a notice its own days. `why` is the reason that it was `accepted`.
     """
 
     id: str
@@ -20,6 +24,8 @@ class Notice:
     first_date: date | None
     last_date: date | None
     message: str
+    accepted: bool = False
+    why: str | None = None
 
 
 def notice(
@@ -32,10 +38,16 @@ def notice(
     """
     first, last = (day.item() if hasattr(day, "item") else day for day in (first, last))
     identity = "\n".join(map(str, (code, subject, first, evidence)))
-    digest = hashlib.sha256(identity.encode(errors="backslashreplace")).hexdigest()
-    return Notice(digest[:10], code, subject, first, last or first, message)
+    digest = hashlib.sha256(identity.encode(errors="backslashreplace")).digest()
+    letters = "".join(_LETTERS[byte % len(_LETTERS)] for byte in digest[:10])
+    return Notice(letters, code, subject, first, last or first, message)
 
 
 def texts(notices: Iterable[Notice]) -> tuple[str, ...]:
     """The messages, each once, as every `warnings` of the API holds them."""
     return tuple(dict.fromkeys(notice.message for notice in notices))
+
+
+def newest_first(notices: Iterable[Notice]) -> list[Notice]:
+    """By first day, and in the order given within a day. Those with no day come last."""
+    return sorted(notices, key=lambda found: found.first_date or date.min, reverse=True)

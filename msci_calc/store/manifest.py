@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from msci_calc.core.notices import Notice
+
 FORMAT_VERSION = 1
 
 
@@ -29,9 +31,12 @@ class Manifest(_Stored):
     days: int
     provisional_days: int
     has_ended: bool
+    # The next day that its data will give it, if its calendar skips the next weekday.
+    next_due: date | None = None
     inputs_through: date
     inputs: dict[str, str]
     warnings: list[str]
+    notices: list[Notice] = []
     files: dict[str, str]
 
 
@@ -62,6 +67,7 @@ class Run(_Stored):
     days_added: int
     provisional_replaced: int = 0
     changes: list[str] = []
+    notices: list[Notice] = []  # Those that were new, or newly accepted.
     moved: Move | None = None
     former_version: int | None = None
 

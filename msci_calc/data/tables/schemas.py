@@ -164,6 +164,20 @@ _ALL = (
         ),
         key=("country", "date"),
     ),
+    Schema(
+        "calendars",
+        (
+            Column("table", "name", choices=("levels", "rates", "fx", "weights")),
+            Column("name", "name"),
+            Column("calendar", "name"),
+        ),
+        key=("table", "name"),
+    ),
+    Schema(
+        "accepted",
+        (Column("id", "name"), Column("last_date", "date", optional=True), Column("why", "text")),
+        key=("id", "last_date", "why"),
+    ),
 )
 
 SCHEMAS = {schema.name: schema for schema in _ALL}
