@@ -110,6 +110,8 @@ APPENDIX_III = {
     ),
     "IPO": ([], {"M": M, "N": N}),
     "spin-off": ([("spin_off", "M", "NEW")], {"M": M, "N": N}),
+    "rename": ([("rename", "M", "NEW")], {"NEW": M, "N": N}),
+    "rename of a non-member": ([("rename", "X", "NEW")], {"M": M, "N": N}),
     "conversion, or either reclassification": ([("conversion", "M", "NEW")], {"N": N}),
 }
 

@@ -107,7 +107,7 @@ class CappedRules(Rules):
         predecessors: dict[int, set[int]] = defaultdict(set)
         former_places = change.former_places
         for event in change.events:
-            if event.was >= 0 and event.now >= 0:
+            if event.type != "rename" and event.was >= 0 and event.now >= 0:
                 predecessors[event.now] |= {event.was, former_places[event.now]} - {-1}
         carried = change.kept(factors)
         for successor, places in predecessors.items():

@@ -1,6 +1,7 @@
 """Country and currency weights from securities, where the `weights` table has none."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,12 +55,12 @@ def derived_weights(inputs: Inputs, name: str, portfolio: Portfolio | None) -> W
         held = list(spans(composed_on))
         # Before the first prices, as for a later listing, those first prices stand in.
         dates = np.maximum(need.dates, universe.traded.dates[0]) if held else need.dates
-        priced = Need(dates, need.first_use, need.last_use)
-        inputs.rows_as_of(universe.traded, Need(composed_on, need.first_use, need.last_use))
+        priced = replace(need, dates=dates)
+        inputs.rows_as_of(universe.traded, replace(need, dates=composed_on))
         check_prices(inputs, universe, priced, ((s, c, factors > 0) for s, c, factors in held))
         compositions = [(span, composition) for span, composition, _ in held]
         record_parent(inputs.ledger, universe, priced, compositions)
-        valuation = Valuation.of(inputs, universe, priced, compositions)
+        valuation = Valuation.pro_forma(inputs, universe, priced, compositions, composed_on)
         values = np.zeros((len(need), len(pairs)))
         for span, composition, factors in held:
             weights = valuation.weights(span, composition, factors)

@@ -32,7 +32,8 @@ class Event:
 
 def read_events(inputs: Inputs, universe: Universe, days: Days) -> dict[Day, list[Event]]:
     """The events after the first of `days` that concern this parent, by their close."""
-    table, found = inputs.market.table("events"), defaultdict(list)
+    table = inputs.market.table("events")
+    found: dict[Day, list[Event]] = defaultdict(list)
     rows = inputs.market.shared("table rows", "events", table.rows)
     inputs.ledger.note(*rows.notices)
     checker = _Checker(inputs, universe)
@@ -41,9 +42,9 @@ def read_events(inputs: Inputs, universe: Universe, days: Days) -> dict[Day, lis
         if days[0] < day <= days[-1]:
             before, after = universe.after_close(add_weekdays(day, -1)), universe.after_close(day)
             names = row["predecessor"], row["successor"]
-            was, now = checker.place(before, names[0]), checker.place(after, names[1])
+            was, now = checker.places(day, before, after, *names)
             event = Event(row["type"], *names, row["linked"], was, now, table.place(row[ROW]))
-            if problem := checker.mismatch(event, day, before, after):
+            if problem := checker.mismatch(event, day, before, after) or _clash(event, found[day]):
                 raise DataError(
                     f"{event.place}: the {event.type} of {names[0]} to {names[1]} on {row['date']} "
                     f"does not match the composition of '{universe.name}': {problem}.\n"
@@ -55,7 +56,16 @@ def read_events(inputs: Inputs, universe: Universe, days: Days) -> dict[Day, lis
                 found[day].append(event)
                 words = repr((event.type, *names, event.linked))
                 inputs.ledger.record("events", np.array([day]), checksums([words]))
-    return dict(found)
+    return {day: events for day, events in found.items() if events}
+
+
+def _clash(event: Event, others: list[Event]) -> str | None:
+    """A security has one name before a close, and one after it."""
+    for other in others:
+        is_shared = other.predecessor == event.predecessor or other.successor == event.successor
+        if is_shared and event.type == other.type == "rename":
+            return f"{other.predecessor} is renamed {other.successor} at that close too"
+    return None
 
 
 class _Checker:
@@ -69,6 +79,16 @@ class _Checker:
         return int(
             positions_in(composition.members, np.array([self._columns.get(security, -1)]))[0]
         )
+
+    def places(
+        self, day: Day, before: Composition, after: Composition, old: str, new: str
+    ) -> tuple[int, int]:
+        """An event may call a security that is renamed at the same close by either name."""
+        for rename in self._universe.renames:
+            if rename.day == day:
+                was, now = (self._universe.securities[n] for n in (rename.old, rename.new))
+                old, new = was if old == now else old, now if new == was else new
+        return self.place(before, old), self.place(after, new)
 
     def mismatch(
         self, event: Event, day: Day, before: Composition, after: Composition
@@ -90,7 +110,7 @@ class _Checker:
             return f"{old} is still a constituent after that close"
         if event.type != "acquisition" and event.now < 0 and not self._in_any_index(new, day):
             return f"{new} is in no index after that close"
-        if event.type == "spin_off" and self.place(before, new) >= 0:
+        if event.type in ("spin_off", "rename") and self.place(before, new) >= 0:
             return f"{new} is a constituent before that close"
         return None
 

@@ -49,6 +49,18 @@ class Actions:
 
 
 @dataclass(frozen=True)
+class Pafs:
+    """Price adjustment factors, each with the day of the first price that has felt it.
+
+    For one that is announced for a day after all prices, that is its ex-date.
+    """
+
+    day: Days
+    column: Ints
+    paf: Floats
+
+
+@dataclass(frozen=True)
 class Prices:
     """`adjusted` carries a security's last price, and is zero before its first."""
 
@@ -59,6 +71,7 @@ class Prices:
     last_row: Ints
     splits: Splits
     actions: Actions
+    pafs: Pafs
 
     def on(self, rows: Ints, columns: Ints) -> Floats:
         """Adjusted prices. A security that is listed later stands at its first price."""
@@ -72,9 +85,12 @@ class Prices:
         return self.days.take(np.asarray(row - self.quoted[row::-1, columns].argmax(axis=0)))
 
 
-def read_prices(table: Table, securities: list[str], first_day: Day) -> Prices:
-    """The prices of these securities from `first_day` on, with the last ones before it."""
-    frame = table.frame.with_columns(column_numbers(securities))
+def read_prices(table: Table, rows: pl.DataFrame, securities: list[str], first_day: Day) -> Prices:
+    """These securities' prices from `first_day` on, with the last ones before it.
+
+    `rows` are those of the table, not yet checked.
+    """
+    frame = rows.with_columns(column_numbers(securities))
     if frame[COLUMN].has_nulls():
         frame = frame.drop_nulls(COLUMN)
     table.check_values(frame)
@@ -101,7 +117,8 @@ def read_prices(table: Table, securities: list[str], first_day: Day) -> Prices:
     first_row = np.where(quoted.any(axis=0), quoted.argmax(axis=0), len(days))
     last_row = len(days) - 1 - quoted[::-1].argmax(axis=0)
     actions = _actions(with_actions, days, quoted, splits)
-    return Prices(days, adjusted, quoted, first_row, last_row, splits, actions)
+    pafs = _pafs(with_actions, days, first_row, actions)
+    return Prices(days, adjusted, quoted, first_row, last_row, splits, actions, pafs)
 
 
 def column_numbers(securities: list[str]) -> pl.Expr:
@@ -172,3 +189,15 @@ def _actions(rows: pl.DataFrame, days: Days, quoted: Bools, splits: Splits) -> A
     paf = np.ones(len(places))
     np.multiply.at(paf, place, rows["paf"].to_numpy())
     return Actions(*np.divmod(places, quoted.shape[1]), sums_by(dividend, place, len(places)), paf)
+
+
+def _pafs(rows: pl.DataFrame, days: Days, first_row: Ints, actions: Actions) -> Pafs:
+    """One that a security's first price has felt is left out, as it has no earlier price."""
+    is_felt = (actions.row > first_row[actions.column]) & (actions.row < len(days))
+    felt = np.flatnonzero(is_felt & (actions.paf != 1))
+    coming = rows.filter(pl.col("paf") != 1, pl.col("date") > days[-1].item())
+    return Pafs(
+        np.append(days[actions.row[felt]], coming["date"].to_numpy()),
+        np.append(actions.column[felt], _columns(coming)),
+        np.append(actions.paf[felt], coming["paf"].to_numpy()),
+    )

@@ -11,6 +11,7 @@ from msci_calc.core.arrays import Array, Floats, Ints, positions_in, shares_of_t
 from msci_calc.core.days import Day
 from msci_calc.families.calculation import rebalance_report
 from msci_calc.families.constituents.rules import Decision, Rules
+from msci_calc.families.constituents.universe import Universe
 from msci_calc.families.constituents.walk import Holding, Portfolio
 
 
@@ -26,12 +27,24 @@ class Rebalance:
 
     @classmethod
     def between(
-        cls, day: Day, before: Holding, after: Holding, weights_before: Floats, parent: Floats
+        cls,
+        universe: Universe,
+        day: Day,
+        before: Holding,
+        after: Holding,
+        weights_before: Floats,
+        parent: Floats,
     ) -> "Rebalance":
-        """`parent` are the parent's weights after the close."""
+        """`parent` are the parent's weights after the close.
+
+        A renamed security has one row, under its new name, as nothing of it is traded.
+        """
         old, new = before.composition, after.composition
-        items = np.union1d(old.members[weights_before > 0], new.members[after.decision.factors > 0])
-        was, now = positions_in(old.members, items), positions_in(new.members, items)
+        former = universe.known_as(old.members, old.day, new.day)
+        items = np.union1d(former[weights_before > 0], new.members[after.decision.factors > 0])
+        order = np.argsort(former, kind="stable")
+        was = np.append(order, -1)[positions_in(former[order], items)]
+        now = positions_in(new.members, items)
         columns = {
             "facts": np.where(now >= 0, new.facts[now], old.facts[was]),
             "weight_before": _at(weights_before, was),
@@ -48,7 +61,9 @@ def rebalances(portfolio: Portfolio) -> pl.DataFrame:
         i = after.start
         weights = portfolio.weights(i, before.composition, before.held) * (before is not after)
         parent = portfolio.weights(i, after.composition)
-        made.append(Rebalance.between(portfolio.days[i], before, after, weights, parent))
+        made.append(
+            Rebalance.between(portfolio.universe, portfolio.days[i], before, after, weights, parent)
+        )
     return as_frame(portfolio.rules, made)
 
 

@@ -39,8 +39,12 @@ class Change:
 
     @property
     def former_places(self) -> Ints:
-        """Each member's place in the composition before; -1 for an addition."""
-        return positions_in(self.before.members, self.after.members)
+        """Each member's place in the composition before, under any name; -1 for an addition."""
+        places = positions_in(self.before.members, self.after.members)
+        for event in self.events:
+            if event.type == "rename" and event.was >= 0 and event.now >= 0:
+                places[event.now] = event.was
+        return places
 
     @property
     def has_new_security(self) -> bool:

@@ -11,6 +11,7 @@ from msci_calc.core.days import Day, add_weekdays, as_date, count_through
 from msci_calc.core.errors import DataError, did_you_mean, listing
 from msci_calc.families.constituents.facts import Facts, checksums, read_facts
 from msci_calc.families.constituents.prices import COLUMN, Prices, column_numbers, read_prices
+from msci_calc.families.constituents.renames import Rename, find_renames, with_shared_prices
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.market import Market
 from msci_calc.market.series import Series
@@ -51,6 +52,7 @@ class Universe:
     compositions: list[Composition]
     changes: Days
     snapshot_days: Days
+    renames: list[Rename]
 
     @classmethod
     def of(cls, inputs: Inputs, name: str) -> "Universe":
@@ -112,6 +114,13 @@ class Universe:
         """The row of the prices for a day."""
         return count_through(self.prices.days, day) - 1
 
+    def known_as(self, members: Ints, after: Day, through: Day) -> Ints:
+        """The numbers of securities once the renames between two closes are made."""
+        for rename in self.renames:
+            if after < rename.day <= through:
+                members = np.where(members == rename.old, rename.new, members)
+        return members
+
     def after_close(self, day: Day) -> Composition:
         """The composition in force after a day's close, once it is known to be usable."""
         composition = self.compositions[count_through(self.changes, day) - 1]
@@ -144,7 +153,10 @@ def _read(market: Market, name: str) -> Universe:
     purpose = f"the constituents of '{name}'"
     facts = read_facts(market.required("securities", purpose), securities)
     first_day = add_weekdays(closes[0], -MAX_LOOK_BACK)
-    prices = read_prices(market.required("prices", purpose), securities, first_day)
+    renames = find_renames(market.table("events"), [rows], securities, facts)
+    table = market.required("prices", purpose)
+    quotes = with_shared_prices(table, securities, renames)
+    prices = read_prices(table, quotes, securities, first_day)
 
     free_float = pl.col("shares") * pl.col("inclusion_factor").fill_null(1)
     rows = rows.select("date", column_numbers(securities), shares=free_float)
@@ -161,4 +173,4 @@ def _read(market: Market, name: str) -> Universe:
         if not compositions or not composition.is_like(compositions[-1]):
             compositions.append(composition)
     changes = np.array([composition.day for composition in compositions])
-    return Universe(name, market, securities, prices, facts, compositions, changes, closes)
+    return Universe(name, market, securities, prices, facts, compositions, changes, closes, renames)

@@ -1,12 +1,13 @@
 """Prices in the index's currency, on chosen days, for the securities of given compositions."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from msci_calc.core.arrays import Floats, Ints, positions_in, shares_of_total
-from msci_calc.core.days import latest_rows
+from msci_calc.core.arrays import Days, Floats, Ints, positions_in, shares_of_total
+from msci_calc.core.days import Day, latest_rows
 from msci_calc.families.constituents.universe import Composition, Universe
 from msci_calc.market.fx import Fx
 from msci_calc.market.inputs import Inputs
@@ -17,12 +18,14 @@ from msci_calc.reference.countries import major_currency
 @dataclass(frozen=True)
 class Valuation:
     """`rows` are those of the prices for each day valued, and `rates` the home value of a unit of
-    each currency on them. A `span` is a slice of those days.
+    each currency on them. A `span` is a slice of those days. `later_pafs` divide the prices: each
+    is a span, a security and its factor.
     """
 
     universe: Universe
     rows: Ints
     rates: Floats
+    later_pafs: tuple[tuple[slice, int, float], ...] = ()
 
     @classmethod
     def of(
@@ -45,6 +48,42 @@ class Valuation:
         per_home = Fx(inputs, inputs.scope.currency).table_per_home(currencies, need, needed)
         return cls(universe, rows, 1 / (per_home * per_unit))
 
+    @classmethod
+    def pro_forma(
+        cls,
+        inputs: Inputs,
+        universe: Universe,
+        need: Need,
+        held: Sequence[tuple[slice, Composition]],
+        effective: Days,
+    ) -> "Valuation":
+        """Each day's prices, for the composition after the close of its `effective` day.
+
+        That composition has the shares after the corporate actions in between, so the prices are
+        adjusted for those too: for splits as all prices are, and here for each `paf`.
+        """
+        pafs, later = universe.prices.pafs, []
+        firsts, ends = np.searchsorted(effective, pafs.day), np.searchsorted(need.dates, pafs.day)
+        starts = [span.start or 0 for span, _ in held]
+        for i in np.flatnonzero(firsts < ends):
+            column, span = pafs.column[i], slice(firsts[i], ends[i])
+            concerned = held[bisect_right(starts, span.start) - 1 : bisect_left(starts, span.stop)]
+            if any(column in composition.members for _, composition in concerned):
+                later.append((span, column, pafs.paf[i]))
+                uses = need.first_use[span][:1]
+                inputs.ledger.record("adjustment factors of pro formas", uses, pafs.paf[[i]])
+        return replace(cls.of(inputs, universe, need, held), later_pafs=tuple(later))
+
+    @classmethod
+    def ahead(
+        cls, inputs: Inputs, universe: Universe, composition: Composition, close: Day, days: Days
+    ) -> "Valuation":
+        """The pro forma prices of `days`, for one composition that starts at a later close."""
+        use = np.full(len(days), close)
+        return cls.pro_forma(
+            inputs, universe, Need(days, use, use), [(slice(None), composition)], use
+        )
+
     def exchange_rates(self, span: slice, members: Ints) -> Floats:
         """The home value of one unit of each security's price."""
         codes = _currencies(self.universe, self.rows[span], members)
@@ -53,9 +92,13 @@ class Valuation:
         return np.take_along_axis(self.rates[span], codes, axis=1)
 
     def prices(self, span: slice, members: Ints) -> Floats:
-        return self.universe.prices.on(self.rows[span], members) * self.exchange_rates(
-            span, members
-        )
+        """The home value of one share, as it was before all splits."""
+        prices = self.universe.prices.on(self.rows[span], members)
+        first, end, _ = span.indices(len(self.rows))
+        for days, column, paf in self.later_pafs:
+            if days.start < end and first < days.stop:
+                prices[max(days.start - first, 0) : days.stop - first, members == column] /= paf
+        return prices * self.exchange_rates(span, members)
 
     def weights(
         self, span: slice, composition: Composition, factors: Floats | None = None

@@ -70,7 +70,9 @@ def coming_review(portfolio: Portfolio) -> pl.DataFrame:
     decision = rules.review(review, pro_forma, factors)
     then = Holding(i, before, decision, rules.held(before, decision.factors))
     weights_now = portfolio.weights(i, now.composition, now.held)
-    rebalance = Rebalance.between(review, now, then, weights_now, pro_forma.parent_weights[-1])
+    rebalance = Rebalance.between(
+        universe, review, now, then, weights_now, pro_forma.parent_weights[-1]
+    )
     announcement = add_weekdays(review, -rules.pro_forma_days)
     frame = as_frame(rules, [rebalance]).with_columns(
         as_of=today.item(), indicative=bool(today < announcement)

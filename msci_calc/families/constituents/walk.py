@@ -72,8 +72,7 @@ class Portfolio:
 
     def pro_forma_weights(self, effective: Day, composition: Composition, days: Days) -> Floats:
         """The parent's weights for a composition that takes effect later, at these days' prices."""
-        use, held = np.full(len(days), effective), [(slice(None), composition)]
-        valuation = Valuation.of(self.inputs, self.universe, Need(days, use, use), held)
+        valuation = Valuation.ahead(self.inputs, self.universe, composition, effective, days)
         return valuation.weights(slice(None), composition)
 
 
