@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date, datetime
+from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
@@ -20,6 +21,8 @@ from msci_calc.core.names import index_name
 from msci_calc.data.readers.spelling import parse_date
 
 EARLIEST, LATEST = date(1900, 1, 1), date(2200, 1, 1)
+
+_parsed_date = lru_cache(1024)(parse_date)  # The variants of a definition repeat its dates.
 
 
 class Model(BaseModel):
@@ -40,7 +43,7 @@ def lower(value: Any) -> Any:
 
 def _date(value: Any, info: ValidationInfo) -> date:
     if isinstance(value, str):
-        value = parse_date(value, (info.context or {}).get("date_order"))
+        value = _parsed_date(value, (info.context or {}).get("date_order"))
     if not isinstance(value, date) or isinstance(value, datetime):
         raise ValueError("must be a date. Write it as YYYY-MM-DD")
     if not EARLIEST <= value < LATEST:

@@ -1,6 +1,8 @@
 """Interest rates in definitions: a name, or a splice of rates that succeed each other."""
 
 from collections.abc import Mapping
+from datetime import date
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
@@ -31,25 +33,32 @@ def expand(steps: Steps, splices: Splices) -> Steps:
     """Replace each step that names a splice with the part of that splice which it covers."""
     expanded: list[RateStep] = []
     for step, end in zip(steps, [*(later.start for later in steps[1:]), None], strict=True):
-        if step.splice or step.name not in splices:
+        splice = None if step.splice else splices.get(step.name)
+        if splice is None:
             expanded.append(step)
             continue
-        parts: list[RateStep] = []
-        for part in splices[step.name]:
-            if end and part.start and part.start >= end:
-                break
-            start = part.start
-            if step.start and (start is None or start <= step.start):
-                parts, start = [], step.start
-            changes = {"lag": part.lag + step.lag, "spread_bp": part.spread_bp + step.spread_bp}
-            parts.append(part.model_copy(update={**changes, "start": start, "splice": step.name}))
+        parts = _covered(splice, step, end)
         if not parts or (expanded and parts[0].start != step.start):
             raise ValueError(
-                f"splice '{step.name}' only starts on {splices[step.name][0].start}. "
-                "Use it from that day on"
+                f"splice '{step.name}' only starts on {splice[0].start}. Use it from that day on"
             )
         expanded += parts
     return tuple(expanded)
+
+
+@lru_cache(256)
+def _covered(splice: Steps, step: RateStep, end: date | None) -> Steps:
+    """The splice from the step's start to `end`, with the step's lag and spread added."""
+    parts: list[RateStep] = []
+    for part in splice:
+        if end and part.start and part.start >= end:
+            break
+        start = part.start
+        if step.start and (start is None or start <= step.start):
+            parts, start = [], step.start
+        changes = {"lag": part.lag + step.lag, "spread_bp": part.spread_bp + step.spread_bp}
+        parts.append(part.model_copy(update={**changes, "start": start, "splice": step.name}))
+    return tuple(parts)
 
 
 def _with_splices(steps: Steps, info: ValidationInfo) -> Steps:

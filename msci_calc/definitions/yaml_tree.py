@@ -4,7 +4,7 @@ Every scalar stays text (YAML 1.2's failsafe schema, plus null), and the definit
 what it means. So `NO` is Norway, `005930` keeps its zeros and `leverage: true` is no number.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ruamel.yaml import YAML, events
@@ -14,27 +14,35 @@ from msci_calc.core.errors import DefinitionError
 from msci_calc.data.readers.text import ENCODING_ADVICE, UNREADABLE
 
 MAX_VALUES = 2_000_000  # In one file, counting each alias as a copy.
-MAX_DEPTH = 20
+MAX_CHARACTERS = 50_000_000  # Likewise.
+MAX_DEPTH = 20  # Also through aliases.
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
 class Mapping(dict[str, Any]):
-    """A YAML mapping, with its own line and that of each key."""
+    """A YAML mapping, with its own line and that of each key, and the levels below it."""
 
+    height: int
     line: int
     lines: dict[Any, int]
 
 
 class Sequence(list[Any]):
-    """A YAML sequence, with its own line and that of each item."""
+    """A YAML sequence, with its own line and that of each item, and the levels below it."""
 
+    height: int
     line: int
     lines: dict[Any, int]
 
 
 def parse(text: str, source: str) -> list[Any]:
     """The documents of a YAML file."""
+    if _values_by_punctuation(text) > MAX_VALUES:
+        raise DefinitionError(
+            f"{source}: holds more than the limit of {MAX_VALUES:,} values. "
+            "Split it, or use a matrix."
+        )
     stream = YAML(typ="safe").parse(text)
     builder = _Builder(stream, source)
     try:
@@ -51,20 +59,28 @@ def parse(text: str, source: str) -> list[Any]:
         raise DefinitionError(f"{source}: is not YAML text ({reason}). Save it again.") from None
 
 
+def _values_by_punctuation(text: str) -> int:
+    """About how many values a text has, without the seconds that it takes to parse millions."""
+    commas, keys = text.count(","), text.count(": ") + text.count(":\n")
+    return max(commas + keys, 2 * keys + text.count("- ") + text.count("-\n"))
+
+
+def _height(values: Iterable[Any]) -> int:
+    return max((getattr(value, "height", 0) + 1 for value in values), default=0)
+
+
 class _Builder:
     def __init__(self, stream: Iterator[Any], source: str) -> None:
         self._stream = stream
         self._source = source
-        self._anchors: dict[str, tuple[Any, int]] = {}
-        self._count = 0
+        self._anchors: dict[str, tuple[Any, int, int]] = {}
+        self._count = self._characters = 0
 
     def value(self, event: Any, depth: int) -> Any:
-        if depth > MAX_DEPTH:
-            raise self._error(event, f"is nested more than {MAX_DEPTH} deep. Flatten it.")
         if isinstance(event, events.AliasEvent):
-            return self._alias(event)
-        before = self._count
-        self._grow(event, 1)
+            return self._alias(event, depth)
+        count, characters = self._count, self._characters
+        self._grow(event, depth, 1, len(getattr(event, "value", "")))
         if isinstance(event, events.ScalarEvent):
             if UNREADABLE in event.value:
                 raise self._error(event, f"this {ENCODING_ADVICE}.")
@@ -74,14 +90,18 @@ class _Builder:
         else:
             value = self._mapping(event, depth)
         if event.anchor:
-            self._anchors[event.anchor] = (value, self._count - before)
+            self._anchors[event.anchor] = (
+                value,
+                self._count - count,
+                self._characters - characters,
+            )
         return value
 
-    def _alias(self, event: Any) -> Any:
+    def _alias(self, event: Any, depth: int) -> Any:
         if event.anchor not in self._anchors:
             raise self._error(event, f"*{event.anchor} has no anchor. Put &{event.anchor} above.")
-        value, size = self._anchors[event.anchor]
-        self._grow(event, size)
+        value, count, characters = self._anchors[event.anchor]
+        self._grow(event, depth + getattr(value, "height", 0), count, characters)
         return value
 
     def _sequence(self, start: Any, depth: int) -> Sequence:
@@ -90,6 +110,7 @@ class _Builder:
         while not isinstance(event := next(self._stream), events.SequenceEndEvent):
             items.lines[len(items)] = _line(event)
             items.append(self.value(event, depth + 1))
+        items.height = _height(items)
         return items
 
     def _mapping(self, start: Any, depth: int) -> Mapping:
@@ -111,15 +132,21 @@ class _Builder:
                 raise self._error(start, "'<<' takes an alias of a mapping, such as *defaults.")
             for key in [key for key in other if key not in pairs]:
                 pairs[key], pairs.lines[key] = other[key], other.lines[key]
+        pairs.height = _height(pairs.values())
         return pairs
 
-    def _grow(self, event: Any, values: int) -> None:
+    def _grow(self, event: Any, depth: int, values: int, characters: int) -> None:
+        if depth > MAX_DEPTH:
+            raise self._error(
+                event, f"is nested more than {MAX_DEPTH} deep, which is the limit. Flatten it."
+            )
         self._count += values
-        if self._count > MAX_VALUES:
+        self._characters += characters
+        if self._count > MAX_VALUES or self._characters > MAX_CHARACTERS:
             raise self._error(
                 event,
-                f"the file expands to more than the limit of {MAX_VALUES:,} values. "
-                "Use fewer aliases, or split it.",
+                f"the file expands to more than the limit of {MAX_VALUES:,} values or "
+                f"{MAX_CHARACTERS:,} characters. Use fewer aliases, or split it.",
             )
 
     def _error(self, event: Any, message: str) -> DefinitionError:
