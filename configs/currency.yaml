@@ -1,8 +1,23 @@
-- name: "{parent}-hedged-{currency}"
+- &hedged
+  name: "{parent}-hedged-{currency}"
   family: hedged
   variant: net
   base_date: 2011-12-30
   matrix: {parent: [world, eafe], currency: [USD, EUR]}
+
+# Section 2.1: each developed market on its own, hedged to USD and to EUR where that is foreign.
+- <<: *hedged
+  matrix:
+    parent: [australia, canada, denmark, hong-kong, israel, japan, new-zealand, norway, singapore,
+      sweden, switzerland, uk]
+    currency: [USD, EUR]
+- <<: *hedged
+  matrix:
+    parent: [austria, belgium, finland, france, germany, ireland, italy, netherlands, portugal,
+      spain]
+    currency: [USD]
+- <<: *hedged
+  matrix: {parent: [usa], currency: [EUR]}
 
 - name: "{parent}-daily-hedged-{currency}"
   family: daily_hedged
@@ -26,8 +41,8 @@
 - name: "{parent}-fx-hedge-usd"
   family: fx_hedge
   base_date: 2011-12-30
-  rate: usd-1m
-  matrix: {parent: [eafe, em]}
+  rate: "{currency}-1m"
+  matrix: {parent: [eafe, em], currency: [USD]}
 
 - name: "em-currency-{currency}"
   family: currency
@@ -39,5 +54,5 @@
 - name: "{parent}-currency-usd"
   family: currency
   base_date: 2011-12-30
-  rate: usd-1m
-  matrix: {parent: [eafe, europe, asia-pacific-ex-japan]}
+  rate: "{currency}-1m"
+  matrix: {parent: [eafe, europe, asia-pacific-ex-japan], currency: [USD]}

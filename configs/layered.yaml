@@ -4,15 +4,17 @@
   parent: world-risk-control-10-usd-gross-total
   base_date: 2011-12-30
   leverage: 2
-  rate: usd-overnight
+  rate: "{currency}-overnight"
+  matrix: {currency: [USD]} # so that the rate follows a change of currency
 
 - name: nordic-10-40-risk-control-10-decrement-4
   family: risk_control
   parent: nordic-10-40
   base_date: 2012-12-31 # later than its parent's, as volatility needs a warm-up
   risk_level_pct: 10
-  rate: usd-3m
+  rate: "{currency}-3m"
   fee_pct: 4
+  matrix: {currency: [USD]}
 
 - name: world-em-exposure-hedged-usd
   family: hedged

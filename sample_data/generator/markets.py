@@ -12,7 +12,9 @@ from sample_data.generator.world import (
     COUNTRIES,
     DAYS,
     EMERGING,
+    MARKETS,
     PARENTS,
+    SINGLE_COUNTRIES,
     chance,
     holidays,
     through,
@@ -54,7 +56,7 @@ def _sizes(parent: str) -> dict[str, Floats]:
     """Each country's value in USD."""
     sizes = {}
     for country in PARENTS[parent]:
-        currency, size = COUNTRIES[country]
+        currency, size = MARKETS[country]
         sizes[country] = size * local_market(country) * spot(currency)[0] / spot(currency)
     return sizes
 
@@ -63,8 +65,8 @@ def levels() -> pl.DataFrame:
     frames, years = [], np.arange(len(DAYS)) / 261
     for parent in PARENTS:
         price = np.sum(list(_sizes(parent).values()), axis=0)
-        for variant, dividend_yield in _YIELDS.items():
-            level = (price * np.exp(dividend_yield * years))[PUBLISHED]
+        for variant in ["net"] if parent in SINGLE_COUNTRIES else _YIELDS:
+            level = (price * np.exp(_YIELDS[variant] * years))[PUBLISHED]
             keys = {"date": DAYS[PUBLISHED], "index": parent, "variant": variant, "currency": "USD"}
             frames.append(pl.DataFrame(keys | {"level": (1000 * level / level[0]).round(3)}))
     return pl.concat(frames)
@@ -77,7 +79,7 @@ def weights() -> pl.DataFrame:
         sizes = _sizes(parent)
         whole = np.sum(list(sizes.values()), axis=0)
         for country, size in sizes.items():
-            keys = {"index": parent, "country": country, "currency": COUNTRIES[country][0]}
+            keys = {"index": parent, "country": country, "currency": MARKETS[country][0]}
             share = {"weight": (size / whole)[taken].round(6)}
             frames.append(pl.DataFrame({"date": DAYS[taken]} | keys | share))
     return pl.concat(frames)

@@ -42,6 +42,16 @@ PARENTS = {
     "em50": ["CN", "KR", "TW", "BR", "ZA"],
     "asia-pacific-ex-japan": ["AU", "HK", "SG", "NZ", "CN", "KR", "TW", "IN"],
 }
+# The other developed markets, each as a parent of its own. Four are in none of the regions above.
+SINGLE_COUNTRIES = {
+    "australia": "AU", "austria": "AT", "belgium": "BE", "canada": "CA", "denmark": "DK",
+    "finland": "FI", "france": "FR", "germany": "DE", "hong-kong": "HK", "ireland": "IE",
+    "israel": "IL", "italy": "IT", "netherlands": "NL", "new-zealand": "NZ", "norway": "NO",
+    "portugal": "PT", "singapore": "SG", "spain": "ES", "sweden": "SE", "switzerland": "CH",
+    "uk": "GB",
+}  # fmt: skip
+MARKETS = COUNTRIES | dict.fromkeys(("AT", "BE", "IE", "PT"), ("EUR", 0.2))
+PARENTS |= {name: [country] for name, country in SINGLE_COUNTRIES.items()}
 
 
 def chance(*purpose: str) -> np.random.RandomState:
