@@ -1,5 +1,6 @@
 """Where definitions and data are when the user does not say."""
 
+import os
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent.parent
@@ -30,7 +31,14 @@ def default_data() -> Path:
 
 
 def is_sample(data: object) -> bool:
-    return isinstance(data, Path) and data.resolve() == shipped("sample_data").resolve()
+    """Whether this is the sample data, of this copy of the package or of another."""
+    if not isinstance(data, Path):
+        return False
+    folder = data.resolve()
+    is_installed = folder.parts[-3:-1] == (_PACKAGE.name, "shipped")
+    is_checked_out = os.path.isfile(folder.parent / _PACKAGE.name / "__init__.py")  # noqa: PTH113
+    is_another = folder.name == "sample_data" and (is_installed or is_checked_out)
+    return is_another or folder == shipped("sample_data").resolve()
 
 
 def is_marked_synthetic(data: object) -> bool:

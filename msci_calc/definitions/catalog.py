@@ -1,57 +1,84 @@
-"""The definitions of a configs folder, by name.
+"""The definitions of a configs folder, and the shipped ones behind them, by name.
 
 Each is validated when it is first asked for, so a broken one stops only what depends on it.
 """
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from msci_calc.core.errors import CalcError, DefinitionError, did_you_mean
+from msci_calc.core.errors import DefinitionError, plural
+from msci_calc.core.log import timed
 from msci_calc.data.readers.options import ReadOptions
+from msci_calc.definitions import shipped
+from msci_calc.definitions.advice import for_shipped_draft
 from msci_calc.definitions.base import Definition, Models
-from msci_calc.definitions.entries import Entry, read_entries, splices_named_in
-from msci_calc.definitions.rates import RateSplice, Steps
-from msci_calc.definitions.validation import validate, validate_definition
+from msci_calc.definitions.drafts import Draft
+from msci_calc.definitions.entries import Entry
+from msci_calc.definitions.names import InData, Names
+from msci_calc.definitions.rates import Steps
+from msci_calc.definitions.validation import validate_definition
 
 MAX_GENERATIONS = 50
+
+
+@dataclass(frozen=True, slots=True)
+class _Parent:
+    """A definition that others are built on, all that it is built on, and their longest chain."""
+
+    definition: Definition
+    names: frozenset[str]
+    generations: int
 
 
 class Catalog:
     """`problems` are those that belong to no name, such as a file that is not YAML."""
 
-    def __init__(self, folder: Path, options: ReadOptions, models: Models) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        options: ReadOptions,
+        models: Models,
+        in_data: InData = lambda kind, name: False,
+    ) -> None:
         if not folder.is_dir():
             raise DefinitionError(f"The configs folder {folder} does not exist. Check --configs.")
         self.folder = folder
         self._models = models
-        self.problems: list[str] = []
-        self.splices: dict[str, Steps] = {}
-        self._context = {"date_order": options.date_order, "splices": self.splices}
-        self._entries: dict[str, Entry] = {}
-        self._broken: dict[str, str] = {}
-        self._broken_splices: dict[str, str] = {}
-        self._splice_entries: dict[str, Entry] = {}
-        for path in sorted(folder.rglob("*")):
-            hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-            if path.suffix.lower() in (".yaml", ".yml") and not hidden and not path.is_dir():
-                try:
-                    entries = read_entries(path, options.encoding)
-                except CalcError as error:
-                    self.problems.append(str(error))
-                    self._broken_splices |= dict.fromkeys(splices_named_in(path), str(error))
-                    continue
-                for entry in entries:
-                    (self._add_splice if "rate_splice" in entry.template else self._add)(entry)
+        with timed(f"read the definitions in {folder}") as details:
+            self._names = Names(folder, options, models, in_data)
+            details.append(plural(len(self._names.own.entries), "definition"))
+        self._context: dict[str, Any] = {
+            "date_order": options.date_order,
+            "splices": self._names.splices,
+        }
+        self._known_parents: dict[str, _Parent] = {}
+        self.problems = self._names.own.problems
+        for entry in self._names.own.nameless:
+            try:
+                validate_definition(models, self._names.draft(entry), self._context)
+            except DefinitionError as error:
+                self._names.own.doubt(entry.source, str(error))
 
     def __contains__(self, name: str) -> bool:
-        return name in self._entries
+        """Whether the name, as a parent, means a definition and not an index in the data."""
+        return self._names.is_parent(name)
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
-        return sorted(self._entries)
+        """The folder's own definitions."""
+        return self._names.listed()
+
+    @cached_property
+    def splices(self) -> dict[str, Steps]:
+        """The folder's own splices."""
+        own = self._names.own.splices
+        return self._names.splices.shipped() | own if self._names.is_shipped_folder else own
 
     def select(self, patterns: Iterable[str]) -> list[str]:
         """The names that match, each once. A pattern that matches none stands for itself."""
@@ -63,11 +90,17 @@ class Catalog:
 
     def definition(self, name: str, overrides: Mapping[str, Any] | None = None) -> Definition:
         """The validated definition, with any keys replaced by `overrides`."""
-        return self._definition(name, overrides or {}, ())
+        return self._validated(self._names.draft(name, overrides), (name,))[0]
 
     def validate(self, values: Mapping[str, Any], source: str) -> Definition:
         """Validate a definition that is in no file. It may use the folder's parents and splices."""
-        return self._validated(Entry(source, dict(values)), ())
+        named = {"name": values["extends"]} if "extends" in values else {}
+        return self._validated(self._names.draft(Entry(source, {**named, **values})), ())[0]
+
+    def restored(self, values: Mapping[str, Any], source: str) -> Definition:
+        """Like `validate`, for what a definition of that name once `resolved` to."""
+        draft = Draft.of(Entry(source, dict(values)))
+        return self._validated(draft, (), self._draft(draft.text("name") or ""))[0]
 
     def ancestors(
         self,
@@ -81,8 +114,12 @@ class Catalog:
         while waiting:
             child = waiting.pop()
             for name in child.built_on():
-                if name in self and name not in found:
-                    found[name] = self.definition(name, overrides if name in changed else None)
+                if name not in found and name in self:
+                    found[name] = (
+                        self.definition(name, overrides)
+                        if name in changed
+                        else self._parent(name, ()).definition
+                    )
                     waiting.append(found[name])
         return found
 
@@ -91,123 +128,103 @@ class Catalog:
         found: set[str] = set()
         waiting = list(names)
         while waiting:
-            if entry := self._entries.get(waiting.pop()):
-                named = {entry.text(key) or "" for key in ("parent", "weights_from")} - found
+            if draft := self._draft(waiting.pop()):
+                keys = ("parent", "weights_from", "stand_ins")
+                named = {draft.text(key) or "" for key in keys} - found
                 found |= named
-                waiting += named
+                waiting += [name for name in named if name in self]
         return frozenset(found)
 
     def origin(self, name: str) -> tuple[str, str, int]:
         """A line of parents: its index in the data, its first definition, and its length."""
         for generation in range(MAX_GENERATIONS):  # noqa: B007
-            entry = self._entries.get(name)
-            if entry is None or not (parents := self._parents(entry)):
+            draft = self._draft(name)
+            if draft is None or not (parents := self._parents(draft)):
                 break
             name = parents[0]
-        return (entry and entry.text("parent")) or "", name, generation
+        return (draft and draft.text("parent")) or "", name, generation
 
     def dependants(self, names: Iterable[str]) -> dict[str, list[str]]:
         """For each name, the definitions that are built on it, directly or not."""
         children = defaultdict(list)
-        for name, entry in self._entries.items():
-            for parent in self._parents(entry):
+        for name in {*self.names, *shipped.names()}:
+            for parent in self._parents(draft) if (draft := self._draft(name)) else ():
                 children[parent].append(name)
         dependants = {}
         for name in names:
-            found = [name]
-            for member in found:
-                found += [child for child in children[member] if child not in found]
-            dependants[name] = sorted(found[1:])
+            found, waiting = {name}, [name]
+            while waiting:
+                new = set(children[waiting.pop()]) - found
+                found |= new
+                waiting += new
+            dependants[name] = sorted(found - {name})
         return dependants
 
-    def _definition(
-        self, name: str, overrides: Mapping[str, Any], children: tuple[str, ...]
-    ) -> Definition:
-        if name in self._broken:
-            raise DefinitionError(self._broken[name])
-        if name not in self._entries:
-            raise self._unknown(name)
-        entry = self._entries[name]
+    def _draft(self, name: str) -> Draft | None:
+        """None if there is no such definition, or its keys cannot be put together."""
+        if self._names.is_defined(name):
+            with suppress(DefinitionError):
+                return self._names.draft(name)
+        return None
+
+    def _parent(self, name: str, children: tuple[str, ...]) -> _Parent:
+        """Each parent is validated once, however many paths lead to it."""
+        known = self._known_parents.get(name)
+        if (
+            known
+            and known.names.isdisjoint(children)
+            and len(children) + known.generations <= MAX_GENERATIONS
+        ):
+            return known
+        draft = self._names.draft(name)
         if name in children:
             raise DefinitionError(
-                f"{entry.place('parent')}: the parents form a cycle: "
+                f"{draft.place('parent')}: the parents form a cycle: "
                 f"{' -> '.join([*children[children.index(name) :], name])}. "
                 "Give one of them a parent from the data, or a name of its own."
             )
         if len(children) > MAX_GENERATIONS:
             raise DefinitionError(
-                f"{entry.place('parent')}: the chain of parents is longer than the limit of "
+                f"{draft.place('parent')}: the chain of parents is longer than the limit of "
                 f"{MAX_GENERATIONS}. Shorten it."
             )
-        if overrides:
-            entry = Entry(f"{entry.source} with --set", entry.values() | dict(overrides))
-        return self._validated(entry, (*children, name))
+        definition, parents = self._validated(draft, (*children, name))
+        names = frozenset({name}).union(*(parent.names for parent in parents))
+        generations = max((parent.generations + 1 for parent in parents), default=0)
+        self._known_parents[name] = _Parent(definition, names, generations)
+        return self._known_parents[name]
 
-    def _validated(self, entry: Entry, lineage: tuple[str, ...]) -> Definition:
-        parents = {name: self._definition(name, {}, lineage) for name in self._parents(entry)}
-        parent = parents.get(entry.text("parent") or "")
-        inherited = {"variant": parent.variant} if parent and not entry.text("variant") else {}
-        definition = validate_definition(self._models, entry, self._context, **inherited)
-        if parent and parent.variant != definition.variant:
-            raise DefinitionError(
-                f"{entry.place('variant')}: variant is {definition.variant}, but the parent "
-                f"'{parent.name}' is {parent.variant}. Leave the key out, or change the parent."
-            )
-        for step in getattr(definition, "rate", ()):
-            if step.name in self._broken_splices:
-                raise DefinitionError(self._broken_splices[step.name])
-        return definition
-
-    def _parents(self, entry: Entry) -> list[str]:
-        """The definitions that an entry names as its parent or as the source of its weights."""
-        named = (entry.text("parent"), entry.text("weights_from"))
-        parents = [name for name in dict.fromkeys(named) if name and name in self]
-        kind = (entry.text("family") or "").replace("-", "_")
-        return (
-            []
-            if parents and kind in self._models and self._models[kind].of_constituents
-            else parents
-        )
-
-    def _add(self, entry: Entry) -> None:
-        name = entry.text("name")
-        if not name:
-            try:
-                validate_definition(self._models, entry, self._context)
-            except DefinitionError as error:
-                if str(error) not in self.problems:
-                    self.problems.append(str(error))
-        elif name in self._entries:
-            self._broken[name] = _repeated("name", name, self._entries[name], entry)
-        else:
-            self._entries[name] = entry
-
-    def _add_splice(self, entry: Entry) -> None:
-        name = entry.text("rate_splice") or ""
+    def _validated(
+        self, draft: Draft, lineage: tuple[str, ...], written: Draft | None = None
+    ) -> tuple[Definition, list[_Parent]]:
+        """`written` is the draft as its file has it, where that is another one."""
         try:
-            if (earlier := self._splice_entries.setdefault(name, entry)) is not entry:
-                raise DefinitionError(_repeated("rate_splice", name, earlier, entry))
-            steps = validate(RateSplice, entry, self._context | {"splices": {}}).steps
-            self.splices[name] = tuple(s.model_copy(update={"source": entry.source}) for s in steps)
+            parents = {name: self._parent(name, lineage) for name in self._parents(draft)}
+            parent = parents.get(draft.text("parent") or "") if parents else None
+            variant = parent.definition.variant if parent else None
+            inherited = {"variant": variant} if variant and not draft.text("variant") else {}
+            context = self._context
+            if (written or draft).layers[-1].source in shipped.SOURCES:
+                context = context | {"shipped_splices": self._names.splices.shipped}
+            definition = validate_definition(self._models, draft, context, **inherited)
+            if parent and variant != definition.variant:
+                raise DefinitionError(
+                    f"{draft.place('variant')}: variant is {definition.variant}, but the parent "
+                    f"'{parent.definition.name}' is {variant}. Write 'variant: {variant}', or "
+                    "change the parent."
+                )
         except DefinitionError as error:
-            self.splices.pop(name, None)
-            self._broken_splices[name] = str(error)
-            self.problems.append(str(error))
+            raise DefinitionError(for_shipped_draft(draft, str(error))) from None
+        return definition, list(parents.values())
 
-    def _unknown(self, name: str) -> DefinitionError:
-        hint = did_you_mean(name, self._entries) or " 'msci-calc list' shows the names."
-        unread = "".join(f"\nIt may be in a file that has an error: {p}" for p in self.problems)
-        return DefinitionError(f"no definition in {self.folder} matches '{name}'.{hint}{unread}")
+    def _parents(self, draft: Draft) -> list[str]:
+        """The definitions that a draft names as its parent or as the source of its weights."""
+        named = (draft.text("parent"), draft.text("weights_from"))
+        parents = [name for name in dict.fromkeys(named) if name and name in self]
+        if parents and (model := self._models.get(draft.family())) and model.of_constituents:
+            return []
+        return parents
 
 
 def is_glob(pattern: str) -> bool:
     return any(character in pattern for character in "*?[")
-
-
-def _repeated(key: str, name: str, earlier: Entry, later: Entry) -> str:
-    if earlier.template is later.template:
-        return (
-            f"{later.place(key)}: the matrix gives several entries the {key} '{name}'. "
-            f"Use each key of the matrix in the {key}, as {{key}}."
-        )
-    return f"{later.place(key)}: {key} '{name}' is also used at {earlier.place(key)}. Rename one."

@@ -31,8 +31,15 @@ def json_schema(models: Models) -> dict[str, Any]:
     }
     # In a matrix any value may be a {placeholder}, so only the keys are checked.
     known["Matrix"] = {
-        "propertyNames": {"enum": [*keys, "matrix"]},
-        "properties": {"matrix": {"type": "object", "propertyNames": {"enum": keys}}},
+        "propertyNames": {"enum": [*keys, "extends", "matrix"]},
+        "properties": {"matrix": {"type": "object", "propertyNames": {"enum": [*keys, "extends"]}}},
+    }
+    # Which keys are allowed, and which are still missing, depends on the definition extended.
+    about = "A definition to start from: your own, or else a shipped one."
+    known["Extension"] = {
+        "propertyNames": {"enum": [*keys, "extends"]},
+        "properties": {"extends": {"type": "string", "description": about}},
+        "required": ["name"],
     }
     known["Entry"] = {
         "type": "object",
@@ -41,7 +48,11 @@ def json_schema(models: Models) -> dict[str, Any]:
         "else": {
             "if": {"required": ["matrix"]},
             "then": reference("Matrix"),
-            "else": reference("Definition"),
+            "else": {
+                "if": {"required": ["extends"]},
+                "then": reference("Extension"),
+                "else": reference("Definition"),
+            },
         },
     }
     return {

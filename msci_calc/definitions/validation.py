@@ -1,4 +1,4 @@
-"""An entry to a validated model, or to an error that gives the file, the line and the key."""
+"""A draft to a validated model, or to an error that gives the file, the line and the key."""
 
 import re
 from collections.abc import Iterator
@@ -7,46 +7,64 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from msci_calc.core.errors import DefinitionError, did_you_mean
+from msci_calc.core.errors import DefinitionError, did_you_mean, plural
 from msci_calc.definitions.base import Definition, Models
-from msci_calc.definitions.entries import Entry
+from msci_calc.definitions.drafts import Draft
+from msci_calc.definitions.entries import LONGEST_NAME
 
 M = TypeVar("M", bound=BaseModel)
+MOST_PROBLEMS = 20  # That are explained, of one definition.
+LONGEST_LINE = 1000
 
 
 def validate_definition(
-    models: Models, entry: Entry, context: dict[str, Any], **more: Any
+    models: Models, draft: Draft, context: dict[str, Any], **more: Any
 ) -> Definition:
-    """Validate an entry, and any `more` keys, against its family's model."""
-    name = (entry.text("family") or "").replace("-", "_")
-    if name not in models:
+    """Validate a draft, and any `more` keys, against its family's model."""
+    name = draft.family()[:LONGEST_NAME]
+    if (model := models.get(name)) is None:
         what = f"'{name}' is not a family" if name else "key 'family' is missing"
         raise DefinitionError(
-            f"{entry.place('family')}: {what}.{did_you_mean(name, models)} "
+            f"{draft.place('family')}: {what}.{did_you_mean(name, models)} "
             f"The families are {', '.join(models)}."
         )
-    definition = validate(models[name], entry, context, family=name, **more)
-    definition._source = entry.source
+    definition = validate(model, draft, context, family=name, **more)
+    definition._source = draft.source
     return definition
 
 
-def validate(model: type[M], entry: Entry, context: dict[str, Any], **more: Any) -> M:
+def validate(model: type[M], draft: Draft, context: dict[str, Any], **more: Any) -> M:
     try:
-        return model.model_validate(entry.values() | more, context=context)
+        return model.model_validate(draft.values | more, context=context)
     except ValidationError as error:
-        lines = [_explained(model, entry, problem) for problem in error.errors()]
+        problems = error.errors(include_url=False)
+        lines = [
+            _clipped(_explained(model, draft, problem)) for problem in problems[:MOST_PROBLEMS]
+        ]
+        if len(problems) > MOST_PROBLEMS:
+            lines.append(f"It has {plural(len(problems) - MOST_PROBLEMS, 'more mistake')}.")
         raise DefinitionError("\n".join(dict.fromkeys(lines))) from None
 
 
-def _explained(model: type[BaseModel], entry: Entry, problem: ErrorDetails) -> str:
+def _clipped(line: str) -> str:
+    """A message may quote a value, of any length. What to do about it comes last."""
+    half = LONGEST_LINE // 2
+    return line if len(line) <= LONGEST_LINE else f"{line[:half]} ... {line[-half:]}"
+
+
+def _explained(model: type[BaseModel], draft: Draft, problem: ErrorDetails) -> str:
     # Union tags, written <like this>, and pydantic's "[key]" are no part of the user's YAML.
     path = [part for part in problem["loc"] if not str(part).startswith(("<", "["))]
     key = ".".join(part for part in path if isinstance(part, str))
-    place, given = entry.place(*path), problem["input"]
+    place, given = draft.place(*path), problem["input"]
     match problem["type"]:
         case "extra_forbidden":
             keys = _keys(model, str(path[0]) if len(path) > 1 else None)
-            hint = did_you_mean(str(path[-1]), keys) or f" The keys are {', '.join(keys)}."
+            keys += ["extends"] * (issubclass(model, Definition) and len(path) == 1)
+            hint = (
+                did_you_mean(str(path[-1])[:LONGEST_NAME], keys)
+                or f" The keys are {', '.join(keys)}."
+            )
             return f"{place}: unknown key '{key}'.{hint}"
         case "missing":
             return f"{place}: key '{key}' is missing. Add it."
@@ -55,7 +73,7 @@ def _explained(model: type[BaseModel], entry: Entry, problem: ErrorDetails) -> s
             return f"{place}: {key}: {reason}." if key else f"{place}: {reason}."
         case "literal_error":
             expected = problem["ctx"]["expected"]
-            hint = did_you_mean(str(given), re.findall("'(.*?)'", expected))
+            hint = did_you_mean(str(given)[:LONGEST_NAME], re.findall("'(.*?)'", expected))
             return f"{place}: {key} must be {expected}, not '{given}'.{hint}"
     wanted = re.sub(r"^\w+ should", "must", problem["msg"]).split(", unable")[0]
     wanted = wanted.replace("a valid tuple", "a list").replace("a valid ", "a ")

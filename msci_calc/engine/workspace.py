@@ -14,6 +14,7 @@ from msci_calc.data.readers.options import ReadOptions
 from msci_calc.data.tables.source import Source
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.catalog import Catalog, is_glob
+from msci_calc.definitions.data_names import DataNames
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.result import Result
 from msci_calc.families import MODELS
@@ -32,7 +33,7 @@ class Workspace:
 
     @cached_property
     def catalog(self) -> Catalog:
-        return Catalog(self.configs, self.options, MODELS)
+        return Catalog(self.configs, self.options, MODELS, DataNames(self.data, self.options))
 
     @cached_property
     def market(self) -> Market:
@@ -53,7 +54,10 @@ class Workspace:
         ancestors = self.catalog.ancestors(definition)
         last = as_day(until) if until else None
         parents = {
-            name for d in (definition, *ancestors.values()) for name in (d.parent, *d.built_on())
+            name
+            for d in (definition, *ancestors.values())
+            for name in (d.parent, *d.built_on(), getattr(d, "stand_ins", None))
+            if name
         }
         if self._last_read is None or self._last_read[0] != parents:
             self._last_read = (
@@ -79,7 +83,7 @@ class Workspace:
 
     def stored_definition(self, stored: Stored) -> Definition:
         """The definition that gave a stored history, whatever its file says now."""
-        return self.catalog.validate(stored.manifest.definition, "its stored definition")
+        return self.catalog.restored(stored.manifest.definition, "its stored definition")
 
     def select_stored(self, patterns: Iterable[str]) -> list[str]:
         """The stored names that match, each once. Any other name stands for itself."""

@@ -1,0 +1,68 @@
+"""Advice about a shipped file becomes YAML that the user can write."""
+
+import pytest
+
+from msci_calc import CalcError, Project
+from msci_calc.definitions import shipped
+from msci_calc.definitions.advice import advising, without_yaml
+from tests.builders import day, project
+
+
+def advised(data, name, configs=None):
+    workspace = project(data, configs)._open()
+    definition = workspace.definition(name)
+    with pytest.raises(CalcError) as caught, advising(definition):
+        workspace.calculate(definition, day("2012-03-01"))
+    assert str(shipped.FOLDER) not in str(caught.value)
+    return str(caught.value)
+
+
+def without(table, **rows):
+    return lambda sample: {table: sample[table].remove(**rows)}
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "line"),
+    [
+        ("em-short-daily", without("levels", index="em"), "parent: em"),
+        ("em-short-daily", without("levels", variant="gross"), "variant: gross"),
+        ("em-short-daily", without("levels", date=day("2011-12-30")), "base_date: 2011-12-30"),
+        (
+            "em-short-daily",
+            without("rates", name="usd-libor-on"),
+            "rate: [usd-libor-on, {name: sofr, from: 2021-09-01, lag: 1}]",
+        ),
+        ("japan-hedged-usd", without("fx", currency="JPY"), "exclude_currencies: []"),
+        ("japan-hedged-usd", without("weights", index="japan"), "weights_from: null"),
+        (
+            "em-fx-hedge-usd",
+            lambda s: {"fx": s["fx"].drop("forward_1w")},
+            "interpolation: one_month",
+        ),
+    ],
+)
+def test_three_lines_stand_in_for_the_shipped_file(desk, sample, name, change, line):
+    tables = {table: sample[table] for table in ("levels", "rates", "fx", "weights")}
+    message = advised(tables | change(sample), name)
+    lines = message.splitlines()[-3:]
+    assert lines == [f"  name: {name}", f"  extends: {name}", f"  {line}"]
+    assert "shipped" not in without_yaml(message)
+    desk.write("configs/b.yaml", "\n".join(lines))
+    assert Project().definitions(name).table["source"].to_list() == ["configs/b.yaml"]
+
+
+def test_ones_own_definition_is_shown_the_shipped_splice_to_change(desk, sample):
+    desk.define("{name: mine, extends: em-short-daily}")
+    message = advised({"levels": sample["levels"], "rates": sample["rates"][:9]}, "mine", "configs")
+    assert "a successor under 'rate' in configs/a.yaml." in message
+    assert message.endswith("\n  rate: [usd-libor-on, {name: sofr, from: 2021-09-01, lag: 1}]")
+
+
+def test_a_shipped_definition_that_the_user_makes_invalid(desk, cli):
+    error = cli("run world-short-daily --set leverage=0", code=1).err
+    assert "'world-short-daily' with --set: leverage must be greater than 0" in error
+    assert "shipped" not in error
+    desk.define("{name: nordic-10-40, extends: nordic-10-40, variant: net}")
+    error = cli("run nordic-10-40-risk-control-10-decrement-4 --set variant=gross", code=1).err
+    assert "Write 'variant: net'" in error
+    assert str(shipped.FOLDER) not in error
