@@ -51,7 +51,7 @@ class Analyses(Base):
 
     def report(self, *patterns: str) -> str:
         """One HTML page about stored indexes, which needs no network."""
-        from msci_calc.analysis.report import report
+        from msci_calc.analysis.pages.report import report
 
         return report(self._open(), patterns)
 

@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import polars as pl
 
-from msci_calc.analysis.charts import charts
+from msci_calc.analysis.pages.charts import charts
 from msci_calc.analysis.stats import by_year, with_parent
 from msci_calc.core.formatting import cell
 from msci_calc.core.version import VERSION

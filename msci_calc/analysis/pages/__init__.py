@@ -1,0 +1,1 @@
+"""HTML pages that need no network: the factsheet and the comparison."""
