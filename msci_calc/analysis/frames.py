@@ -14,6 +14,7 @@ class Noted:
 
     table: pl.DataFrame
     warnings: tuple[str, ...] = ()
+    synthetic_data: bool = False
 
 
 def from_previous_close(levels: pl.DataFrame) -> pl.DataFrame:

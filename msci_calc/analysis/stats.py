@@ -1,25 +1,19 @@
-"""Return, risk and turnover of stored indexes. A year is 365.25 calendar days."""
+"""Return, risk and turnover of indexes, by year and overall."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from msci_calc.analysis.frames import Noted, from_previous_close
-from msci_calc.analysis.recalculation import Recalculation
-from msci_calc.core.arrays import Floats, compound, total
-from msci_calc.core.errors import CalcError, DataError
+from msci_calc.analysis.figures import figures, volatility, years_spanned
+from msci_calc.analysis.frames import Noted
+from msci_calc.analysis.subject import Daily, Index, Subject, subjects, synthetic_warning
+from msci_calc.core.errors import DataError
 from msci_calc.engine.workspace import Workspace
-from msci_calc.families import family
-from msci_calc.store.compare import changes
-from msci_calc.store.folder import Stored
 
-CALENDAR_YEAR = 365.25
-# The last closes of two years may be this far apart. No such period is annualised.
-LONGEST_YEAR = 368 / CALENDAR_YEAR
 _FIGURES = (
     "return",
     "annual_return",
@@ -29,6 +23,7 @@ _FIGURES = (
     "parent_volatility",
     "tracking_error",
     "turnover",
+    "sharpe",
 )
 _SCHEMA: dict[str, Any] = {
     "name": pl.String,
@@ -38,100 +33,79 @@ _SCHEMA: dict[str, Any] = {
     **dict.fromkeys(_FIGURES, pl.Float64),
 }
 
+Row = tuple[Any, ...]
+# A label, and the positions of the two closes that the period runs between.
+Period = tuple[str, int, int]
+
 
 def stats(
-    workspace: Workspace, patterns: Sequence[str], start: date | None, end: date | None
+    workspace: Workspace, indexes: Sequence[Index], start: date | None, end: date | None
 ) -> Noted:
-    tables, warnings, empty = [], [], []
-    for name in workspace.select_stored(patterns):
-        stored = workspace.stored(name)
-        daily = with_parent(workspace, stored)
-        tables.append(by_year(stored, daily.table, start, end))
-        warnings += [f"{name}: {warning}" for warning in daily.warnings]
-        if tables[-1].is_empty():
+    rows: list[Row] = []
+    warnings, empty, synthetic = [], [], []
+    for subject in subjects(workspace, indexes):
+        daily, doubts = subject.with_parent()
+        own = period_rows(subject, daily, list(by_year(daily, start, end)))
+        rows += own
+        if own and str(own[-1][2]) < subject.keys["base_date"]:
+            doubts += (f"the days before {subject.keys['base_date']} are back-calculated.",)
+        warnings += [f"{subject.name}: {warning}" for warning in (*subject.warnings, *doubts)]
+        synthetic += [subject.name] * subject.is_synthetic
+        if not own:
             advice = "Check --from and --to" if start or end else "Run it further"
-            days = f"{stored.manifest.first_date} to {stored.manifest.last_date}"
-            empty.append(f"{name} has no return to count: it is stored from {days}. {advice}.")
-    if empty and len(empty) == len(tables):
+            first = subject.stored.manifest.first_date if subject.stored else daily.days[0]
+            days = f"{'is stored' if subject.stored else 'runs'} from {first} to {daily.days[-1]}"
+            empty.append(f"{subject.name} has no return to count: it {days}. {advice}.")
+    if empty and not rows:
         raise DataError(empty[0])
-    return Noted(pl.concat([pl.DataFrame(schema=_SCHEMA), *tables]), (*warnings, *empty))
+    said = (*synthetic_warning(synthetic), *warnings, *empty)
+    return Noted(as_table(rows), said, synthetic_data=bool(synthetic))
 
 
-def with_parent(workspace: Workspace, stored: Stored) -> Noted:
-    """The levels from the close before the first, with a `parent_return` where there is a parent.
+def by_year(daily: Daily, start: date | None = None, end: date | None = None) -> Iterator[Period]:
+    """Each calendar year that has a return from `start` to `end`, and then all of them."""
+    first, last = daily.span(start, end)
+    if first >= last:
+        return
+    years = np.arange(daily.days[first + 1].item().year, daily.days[last].item().year + 1)
+    new_years = (years[1:] - 1970).astype("datetime64[Y]").astype("datetime64[D]")
+    closes = [first, *(np.searchsorted(daily.days, new_years) - 1).tolist(), last]
+    for year, (before, after) in zip(years.tolist(), pairwise(closes), strict=True):
+        if before < after:
+            yield str(year), before, after
+    yield "all", first, last
 
-    The parent of an index of constituents is not stored, so it is calculated from the data.
-    """
-    levels, keys = from_previous_close(stored.levels), stored.manifest.definition
-    if not family(keys["family"]).model.of_constituents:
-        return Noted(levels)
-    shared = ("name", "parent", "currency", "variant", "base_date", "max_stale_days")
-    try:
-        again = Recalculation.of(workspace, stored.manifest.name, stored, stored.manifest.last_date)
-        changed = changes(stored.manifest, again.result.history)
-        if again.first_moved_day() or any(change.startswith("input") for change in changed):
-            raise DataError(f"the data is not that of the stored days ({again.causes()}).")
-        plain = workspace.definition({key: keys[key] for key in shared} | {"family": "market_cap"})
-        parent = workspace.calculate(plain, stored.manifest.last_date).levels
-    except CalcError as error:
-        return Noted(
-            levels, (f"its parent is left out, as it cannot be calculated: {error} Check --data.",)
+
+def period_rows(subject: Subject, daily: Daily, periods: Sequence[Period]) -> list[Row]:
+    """A row of the table for each period."""
+    trade_days, traded = subject.trades()
+    ends = daily.days[[close for _, *closes in periods for close in closes]]
+    bounds = np.searchsorted(trade_days, ends, side="right").reshape(-1, 2).tolist()
+    rows = []
+    for (label, first, last), (since, through) in zip(periods, bounds, strict=True):
+        days, returns = daily.days[first : last + 1], daily.returns[first:last]
+        own = figures(days, returns, traded[since:through])
+        against: Row = (None, None, None)
+        if daily.parent_returns is not None:
+            parent, years = daily.parent_returns[first:last], years_spanned(days)
+            grown = float(np.multiply.reduce(1 + parent))
+            against = grown - 1, volatility(parent, years), volatility(returns - parent, years)
+        period = subject.name, label, days.item(0), days.item(-1)
+        risk = own.volatility, own.max_drawdown
+        rows.append(
+            (
+                *period,
+                own.total_return,
+                own.annual_return,
+                *risk,
+                *against,
+                own.turnover,
+                own.sharpe,
+            )
         )
-    returns = parent.select("date", parent_return="return")
-    joined = levels.join(returns, on="date", how="left", maintain_order="left")
-    if joined["parent_return"].slice(1).has_nulls():
-        return Noted(levels, ("its parent is left out, as the data does not cover every day.",))
-    return Noted(joined)
+    return rows
 
 
-def by_year(
-    stored: Stored, levels: pl.DataFrame, start: date | None = None, end: date | None = None
-) -> pl.DataFrame:
-    daily = levels.with_columns(since=pl.col("date").shift()).slice(1)
-    daily = daily.filter(pl.col("date").is_between(start or date.min, end or date.max))
-    years = daily.group_by(pl.col("date").dt.year(), maintain_order=True)
-    periods = [(str(year), days) for (year,), days in years] + [("all", daily)] * bool(daily.height)
-    trades = stored.rebalances.filter(pl.col("reason") != "base")
-    rows = [
-        {"name": stored.manifest.name, "period": period} | _figures(days, trades)
-        for period, days in periods
-    ]
-    return pl.DataFrame(rows, _SCHEMA)
-
-
-def annualised_volatility(returns: Floats, years: float) -> float | None:
-    """The sample standard deviation, times the root of the returns that there were in a year."""
-    count = len(returns)
-    if count < 2:
-        return None
-    variance = total((returns - total(returns) / count) ** 2) / (count - 1)
-    return math.sqrt(variance * count / years)
-
-
-def drawdowns(levels: Floats) -> Floats:
-    return levels / np.maximum.accumulate(levels) - 1
-
-
-def _figures(days: pl.DataFrame, trades: pl.DataFrame) -> dict[str, Any]:
-    since, last = days["since"][0], days["date"][-1]
-    years, returns = (last - since).days / CALENDAR_YEAR, days["return"].to_numpy()
-    growth = compound(1, returns)
-    own = trades.filter(pl.col("date").is_between(since, last, closed="right"))
-    traded = (own["weight_after"] - own["weight_before"]).abs().drop_nulls().to_numpy()
-    figures = {
-        "from": since,
-        "to": last,
-        "return": growth[-1] - 1,
-        "annual_return": growth[-1] ** (1 / years) - 1 if years > LONGEST_YEAR else None,
-        "volatility": annualised_volatility(returns, years),
-        "max_drawdown": drawdowns(growth).min(),
-        "turnover": total(traded) / (years if years > LONGEST_YEAR else 1),
-    }
-    if "parent_return" not in days.columns:
-        return figures
-    parent = days["parent_return"].to_numpy()
-    return figures | {
-        "parent_return": compound(1, parent)[-1] - 1,
-        "parent_volatility": annualised_volatility(parent, years),
-        "tracking_error": annualised_volatility(returns - parent, years),
-    }
+def as_table(rows: Sequence[Row]) -> pl.DataFrame:
+    columns = zip(*rows, strict=True) if rows else [()] * len(_SCHEMA)
+    return pl.DataFrame(dict(zip(_SCHEMA, columns, strict=True)), _SCHEMA)

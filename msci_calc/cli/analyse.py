@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import asdict
 from datetime import date
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +16,10 @@ from msci_calc.cli.session import DATE, FILE, Session, period_options, with_sess
 from msci_calc.core.errors import listing
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from msci_calc.analysis.explain import Explanation
+    from msci_calc.analysis.frames import Noted
 
 DETAIL_ROWS = 40
 
@@ -111,13 +116,25 @@ def stats(session: Session, names: tuple[str, ...], start: date | None, end: dat
     found = session.project.stats(*names, start=start, end=end)
     output.print_warnings(found.warnings)
     if session.json:
-        output.print_json({"stats": found.table})
-        return
-    for number, ((name,), table) in enumerate(found.table.group_by("name", maintain_order=True)):
-        output.print_text(*[""] * bool(number), f"{name}, {table['from'][-1]} to {table['to'][-1]}")
-        empty = [column.name for column in table if column.null_count() == table.height]
-        shown = table.drop("name", "from", "to", *empty)
-        output.print_frame(shown, dict.fromkeys(shown.columns, ".2%"))
+        output.print_json({"stats": found.table} | what_to_know(found))
+    else:
+        _print_stats(found.table)
+
+
+def _print_stats(table: pl.DataFrame) -> None:
+    """A table for each index, without the columns that it leaves empty."""
+    names, indexes = table.columns, groupby(table.rows(), key=itemgetter(0))
+    formats = dict.fromkeys(names, ".2%") | {"sharpe": ".2f"}
+    for number, (name, rows) in enumerate(indexes):
+        columns = dict(zip(names, zip(*rows, strict=True), strict=True))
+        days = f"{columns.pop('from')[-1]} to {columns.pop('to')[-1]}"
+        shown = {k: v for k, v in columns.items() if k != "name" and v.count(None) < len(v)}
+        output.print_text(*[""] * bool(number), f"{name}, {days}")
+        output.print_table(list(shown), list(zip(*shown.values(), strict=True)), formats)
+
+
+def what_to_know(found: Noted) -> dict[str, Any]:
+    return {"synthetic_data": found.synthetic_data, "warnings": found.warnings}
 
 
 @click.command()
@@ -166,7 +183,7 @@ def export(
 @click.option("--output", "-o", "path", type=FILE, help="The file to write. [OUT/_report.html]")
 @with_session
 def report(session: Session, names: tuple[str, ...], path: Path | None) -> None:
-    """Write one HTML page with charts, which works offline."""
+    """Write factsheets as one HTML page, which works offline."""
     from msci_calc.store.export import save
 
     path = path or session.project.out / "_report.html"

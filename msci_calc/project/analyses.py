@@ -43,14 +43,14 @@ class Analyses(Base):
 
         return explain(self._open(), name, self._day(day))
 
-    def stats(self, *patterns: str, start: When = None, end: When = None) -> Noted:
-        """Return, risk and turnover of stored indexes, by year and overall."""
+    def stats(self, *patterns: Index, start: When = None, end: When = None) -> Noted:
+        """Return, risk and turnover by year and overall: of stored indexes, or of keys given."""
         from msci_calc.analysis.stats import stats
 
         return stats(self._open(), patterns, *self._period(start, end))
 
-    def report(self, *patterns: str) -> str:
-        """One HTML page about stored indexes, which needs no network."""
+    def report(self, *patterns: Index) -> str:
+        """One HTML page with a factsheet for each index, which needs no network."""
         from msci_calc.analysis.pages.report import report
 
         return report(self._open(), patterns)
@@ -61,11 +61,11 @@ class Analyses(Base):
 
         return holdings(self._open(), index, self._day(day))
 
-    def proforma(self, index: Index, day: When = None) -> Noted:
-        """The coming review, as the data up to a day shows it."""
-        from msci_calc.analysis.constituents import proforma
+    def proforma(self, index: Index, day: When = None, *, fund_size: float | None = None) -> Noted:
+        """The coming rebalance, as the data up to a day shows it, and a fund's trades for it."""
+        from msci_calc.analysis.proforma import proforma
 
-        return proforma(self._open(), index, self._day(day))
+        return proforma(self._open(), index, self._day(day), fund_size)
 
     def exposure(self, company: str, target: str, day: When = None) -> CompanyExposure:
         """One company's economic exposure, segment by segment."""

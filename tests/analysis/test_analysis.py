@@ -1,6 +1,4 @@
-import math
 import re
-import statistics
 from pathlib import Path
 
 import openpyxl
@@ -8,7 +6,6 @@ import polars as pl
 
 from msci_calc.store.export import save_tables
 from tests.builders import close_to
-from tests.families.test_every_family import NAMES
 
 
 def test_status_exits_1_when_an_index_is_behind(desk, cli):
@@ -62,27 +59,6 @@ def test_explain_shows_the_days_numbers_and_what_was_carried(desk, cli):
     assert "input rate 'r' changed" in cli("explain s").err
 
 
-def test_stats_are_annualised_from_calendar_time(desk, cli):
-    cli("run s")
-    returns, years = desk.levels()["return"].to_list()[1:], 11 / 365.25
-    parent = [b / a - 1 for a, b in zip(desk.closes, desk.closes[1:], strict=False)]
-    path, gaps = (
-        desk.levels()["level"].to_list(),
-        [r - p for r, p in zip(returns, parent, strict=True)],
-    )
-    expected = {
-        "return": path[-1] / 100 - 1,
-        "parent_return": 0.06,
-        "volatility": statistics.stdev(returns) * math.sqrt(9 / years),
-        "tracking_error": statistics.stdev(gaps) * math.sqrt(9 / years),
-        "max_drawdown": path[-1] / path[2] - 1,
-        "turnover": sum(abs((1 + p) / (1 + r) - 1) for r, p in zip(returns, parent, strict=True)),
-    }
-    year, overall = cli("stats s --json").json["stats"]
-    assert {name: overall[name] for name in expected} == close_to(expected, 1e-9)
-    assert year | {"period": "all"} == overall
-
-
 def test_export_keeps_every_bit_in_csv_and_has_both_tables_in_a_workbook(desk, cli):
     cli("run s")
     assert pl.read_csv(cli("export s").out.encode())["level"].equals(desk.levels()["level"])
@@ -99,24 +75,6 @@ def test_no_text_is_written_as_a_formula():
     save_tables({"t": frame}, Path("t.xlsx"))
     assert Path("t.csv").read_text().splitlines()[1:4] == ["'=1+1,-1.5", "'@A1,-1.5", "'-x,-1.5"]
     assert {cell.data_type for cell in openpyxl.load_workbook("t.xlsx")["t"]["A"]} == {"s"}
-
-
-def test_the_report_draws_every_family_and_needs_no_network(cli):
-    cli("run", *NAMES)
-    page = Path(cli("report * --json").json["written"]).read_text()
-    assert page.count("<section") == len(NAMES)
-    assert page.count("<figure>") == 4 * len(NAMES)
-    assert not re.search(r"<(script|link|img)[^>]* (src|href)=", page.split("</head>")[1])
-    assert "default-src 'none'" in page
-
-
-def test_the_report_escapes_names_from_files(desk, cli):
-    nasty = "</script><img src=x onerror=alert(1)>"
-    desk.write("data/levels.csv", Path("data/levels.csv").read_text().replace(",p,", f",{nasty},"))
-    desk.define(desk.short.replace("parent: p", f"parent: '{nasty}', description: '{nasty}'"))
-    cli("run s")
-    cli("report s -o r.html")
-    assert "<img src=x" not in Path("r.html").read_text()
 
 
 def test_holdings_proforma_and_exposure(cli):

@@ -1,91 +1,35 @@
-"""The charts of a report: level, drawdown, and each family's own picture."""
+"""The charts of a factsheet: level, drawdown, and each family's own pictures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from html import escape
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from msci_calc.analysis.stats import drawdowns
+from msci_calc.analysis.figures import share_of_peak
+from msci_calc.analysis.pages.plots import Chart
+from msci_calc.analysis.subject import Daily, Subject
 from msci_calc.core.arrays import compound, trailing_sums
-from msci_calc.store.folder import Stored
 
-COLOURS = ("#1f5fa8", "#9aa3ad", "#d9822b", "#2f9e6e", "#8e5bb5", "#c9a227", "#3aa6b9", "#7a5c45")
-LIMIT_COLOUR = "#c23b3b"
 REALISED_DAYS = 60
 MOST_LINES = 5
 
 
-@dataclass(frozen=True)
-class Chart:
-    """`lines` has a date and a column for each line. `limits` are drawn across, by their labels."""
-
-    title: str
-    lines: pl.DataFrame
-    number_format: str = ".0%"
-    limits: dict[str, float] = field(default_factory=dict)
-    steps: bool = False
-    as_bands: bool = False  # A shaded row for each line, where lines would hide each other.
-
-    def as_html(self, element_id: str) -> str:
-        import plotly.graph_objects as go
-
-        figure, dates = go.Figure(), self.lines["date"].cast(pl.String).to_list()
-        lines = self.lines.drop("date")
-        if self.as_bands:
-            names, scale = list(map(escape, lines.columns)), ["#eef2f7", COLOURS[0]]
-            key = {"tickformat": self.number_format, "thickness": 10, "outlinewidth": 0}
-            figure.add_heatmap(
-                x=dates, y=names, z=lines.to_numpy().T, colorscale=scale, zmin=0, colorbar=key
-            )
-            figure.update_traces(
-                zmax=max(1, np.nanmax(lines.to_numpy())), name="", zhoverformat=".0%"
-            )
-            figure.update_yaxes(autorange="reversed", showgrid=False)
-        for number, line in enumerate(() if self.as_bands else lines):
-            style = {"width": 1.4, "shape": "hv" if self.steps else "linear"}
-            figure.add_scatter(
-                x=dates, y=line.to_numpy(), name=escape(line.name), line=style, zorder=-number
-            )
-        for label, value in self.limits.items():
-            style = {"width": 1, "dash": "dash", "color": LIMIT_COLOUR}
-            ends = [dates[0], dates[-1]]
-            figure.add_scatter(x=ends, y=[value] * 2, name=label, line=style, hoverinfo="skip")
-        figure.update_traces(mode="lines", selector={"type": "scatter"})
-        hover = ".2%" if self.number_format.endswith("%") else ",.4f"
-        figure.update_layout(
-            template="none",
-            colorway=COLOURS,
-            height=280,
-            margin={"l": 55, "r": 15, "t": 30, "b": 30},
-            font={"family": "system-ui, sans-serif", "size": 12},
-            showlegend=True,
-            legend={"orientation": "h", "y": 1, "yanchor": "bottom", "x": 0},
-            hovermode="x unified",
-            xaxis={"showgrid": False, "hoverformat": "%Y-%m-%d"},
-            yaxis={"tickformat": self.number_format, "hoverformat": hover, "zeroline": False},
-        )
-        config = {"displayModeBar": False, "responsive": True}
-        return str(
-            figure.to_html(config, include_plotlyjs=False, full_html=False, div_id=element_id)
-        )
-
-
-def charts(stored: Stored, levels: pl.DataFrame) -> list[Chart]:
-    """`levels` has the parent's returns, if there is a parent."""
-    keys, lines = stored.manifest.definition, {"index": levels["level"].to_numpy()}
-    if "parent_return" in levels.columns:
-        parent = compound(levels["level"][0], levels["parent_return"].slice(1).to_numpy())
-        lines[f"parent: {keys['parent']}"] = parent
-    dates = levels.select("date")
+def charts(subject: Subject, daily: Daily) -> list[Chart]:
+    """The level comes first."""
+    keys, lines = subject.keys, {"index": daily.levels}
+    if daily.parent_returns is not None:
+        lines[f"parent: {keys['parent']}"] = compound(daily.levels[0], daily.parent_returns)
+    dates = pl.DataFrame({"date": daily.days})
     title = "Level" if len(lines) == 1 else "Level against the parent, rebased"
-    own = _OWN.get(keys["family"], _daily_reset)
+    falls = {name: share_of_peak(levels) - 1 for name, levels in lines.items()}
+    own = _OWN.get(keys["family"], _daily_reset)(
+        keys, subject.source.levels, subject.source.rebalances
+    )
     return [
-        Chart(title, dates.with_columns(**lines), ",.4~g"),
-        Chart("Drawdown", dates.with_columns(**{k: drawdowns(v) for k, v in lines.items()})),
-        *(chart for chart in own(keys, levels, stored.rebalances) if chart.lines.height),
+        Chart(title, dates.with_columns(**lines), "level", height=340),
+        Chart("Drawdown", dates.with_columns(**falls)),
+        *(chart for chart in own if chart.lines.height and chart.lines.width > 1),
     ]
 
 
@@ -94,7 +38,7 @@ Keys = dict[str, Any]
 
 def _summed(levels: pl.DataFrame, title: str, *terms: str) -> Chart:
     sums = [pl.col(f"{term}_term").fill_null(0).cum_sum().alias(term) for term in terms]
-    return Chart(f"{title}, as summed daily returns", levels.select("date", *sums), ".1%")
+    return Chart(f"{title}, as summed daily returns", levels.select("date", *sums))
 
 
 def _daily_reset(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> list[Chart]:
@@ -105,7 +49,7 @@ def _daily_reset(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> 
 
 def _risk_control(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> list[Chart]:
     def realised(column: str) -> pl.Series:
-        squares = np.log1p(levels[column].clip(-0.999).to_numpy()) ** 2
+        squares = np.log1p(levels[column].fill_null(0).clip(-0.999).to_numpy()) ** 2
         return pl.Series(np.sqrt(252 / REALISED_DAYS * trailing_sums(squares, REALISED_DAYS)))
 
     volatility = levels.select("date", index=realised("return"), parent=realised("parent_return"))
@@ -132,15 +76,28 @@ def _largest(rebalances: pl.DataFrame, values: str, by: str = "item") -> pl.Data
     return rebalances.group_by("date").agg(**sums).sort("date")
 
 
+def _at_rolls(rebalances: pl.DataFrame, values: str) -> pl.DataFrame:
+    return _largest(rebalances.filter(pl.col("reason") != "event"), values)
+
+
 def _hedged(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> list[Chart]:
-    ratios = _largest(rebalances.filter(pl.col("reason") != "event"), "hedge_ratio")
-    title = "Hedge ratios of the largest currencies"
-    bands = [Chart(title, ratios, as_bands=True)] if ratios.width > 1 else []
-    return [*bands, _summed(levels, "Hedge P&L", "hedge")]
+    weights = _at_rolls(rebalances.filter(pl.col("hedge_ratio") > 0), "weight_after")
+    return [
+        Chart("Weights hedged in the largest currencies", weights, steps=True),
+        _summed(levels, "Hedge P&L", "hedge"),
+    ]
+
+
+def _adaptive(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> list[Chart]:
+    ratios = _at_rolls(rebalances, "hedge_ratio")
+    return [
+        Chart("Hedge ratios of the largest currencies", ratios, as_bands=True),
+        _summed(levels, "Hedge P&L", "hedge"),
+    ]
 
 
 def _currency(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> list[Chart]:
-    weights = _largest(rebalances.filter(pl.col("reason") != "event"), "weight_after")
+    weights = _at_rolls(rebalances, "weight_after")
     return [
         Chart("Weights of the largest currencies", weights, steps=True),
         _summed(levels, "Spot moves and interest", "spot", "interest"),
@@ -149,11 +106,11 @@ def _currency(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> lis
 
 def _top_groups(rebalances: pl.DataFrame, limits: dict[str, float]) -> Chart:
     weights = _largest(rebalances, "weight_after", "group")
-    return Chart("Largest groups after each rebalance", weights, ".1%", limits, steps=True)
+    return Chart("Largest groups after each rebalance", weights, limits=limits, steps=True)
 
 
 def _constituents(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> list[Chart]:
-    count = Chart("Securities held", levels.select("date", "securities"), ",.0f", steps=True)
+    count = Chart("Securities held", levels.select("date", "securities"), "count", steps=True)
     return [_top_groups(rebalances, {}), count]
 
 
@@ -169,7 +126,8 @@ def _capped(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> list[
 
 _OWN: dict[str, Callable[[Keys, pl.DataFrame, pl.DataFrame], list[Chart]]] = {
     "risk_control": _risk_control,
-    **dict.fromkeys(("hedged", "daily_hedged", "fx_hedge", "adaptive_hedged"), _hedged),
+    **dict.fromkeys(("hedged", "daily_hedged", "fx_hedge"), _hedged),
+    "adaptive_hedged": _adaptive,
     "currency": _currency,
     "market_cap": _constituents,
     "economic_exposure": _constituents,

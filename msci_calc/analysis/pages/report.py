@@ -1,112 +1,149 @@
-"""One HTML page about stored indexes. It embeds its charting library, and escapes all text."""
+"""A factsheet for each index, on one HTML page. What only an auditor needs is folded away."""
 
 import json
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from datetime import date
 from html import escape
-from importlib.resources import files
 
 import polars as pl
 
+from msci_calc.analysis.pages import html, tables
 from msci_calc.analysis.pages.charts import charts
-from msci_calc.analysis.stats import by_year, with_parent
-from msci_calc.core.formatting import cell
-from msci_calc.core.version import VERSION
+from msci_calc.analysis.pages.terms import terms
+from msci_calc.analysis.stats import as_table, by_year, period_rows
+from msci_calc.analysis.subject import Daily, Index, Subject, subjects
+from msci_calc.core.errors import plural
+from msci_calc.core.notices import Notice, newest_first
 from msci_calc.engine.workspace import Workspace
-from msci_calc.store.folder import Stored
 
 LAST_REBALANCES = 250
-_POLICY = (
-    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
-)
+NOTICES_IN_VIEW = 5
+SHARPE = "Sharpe is the mean return of a year over the volatility; no cash rate is deducted."
+_FORMATS = {"sharpe": ".2f"}
 
 
-def report(workspace: Workspace, patterns: Sequence[str]) -> str:
-    from plotly.offline import get_plotlyjs
-
-    names = workspace.select_stored(patterns)
-    sections = ["".join(_section(workspace, workspace.stored(name))) for name in names]
-    links = "".join(f'<a href="#{escape(name)}">{escape(name)}</a>' for name in names)
-    style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
-    return (
-        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(', '.join(names[:3]))}</title><style>{style}</style>"
-        f"<script>{get_plotlyjs()}</script></head><body>"
-        f"{f'<nav>{links}</nav>' if len(names) > 1 else ''}{''.join(sections)}"
-        f"<footer>Calculated by msci-calc {VERSION}, an independent implementation that is not "
-        "affiliated with or endorsed by MSCI.</footer></body></html>\n"
-    )
+def report(workspace: Workspace, indexes: Sequence[Index]) -> str:
+    sections = {s.name: "".join(_section(s)) for s in subjects(workspace, indexes)}
+    links = "".join(f'<a href="#{escape(name)}">{escape(name)}</a>' for name in sections)
+    menu = f"<nav>{links}</nav>" if len(sections) > 1 else ""
+    return html.page(", ".join(list(sections)[:3]), [menu, *sections.values()])
 
 
-def _section(workspace: Workspace, stored: Stored) -> Iterator[str]:
-    manifest, keys = stored.manifest, stored.manifest.definition
-    daily = with_parent(workspace, stored)
-    years = by_year(stored, daily.table)
-    about = (
-        f"{keys['family'].replace('_', ' ')} index on {keys['parent']}, {keys['variant']}, "
-        f"{keys['currency']}; {manifest.first_date} to {manifest.last_date}"
-    )
-    yield f'<section id="{escape(manifest.name)}"><h1>{escape(manifest.name)}</h1>'
-    yield f'<p class="about">{escape(keys["description"] or "")} {escape(about)}</p>'
-    notices = [
-        *["Calculated from synthetic sample data: these are not real levels."]
-        * manifest.synthetic_data,
-        *[f"A what-if, with {json.dumps(manifest.what_if)}."] * bool(manifest.what_if),
-        *[f"The last {manifest.provisional_days} days are provisional."]
-        * bool(manifest.provisional_days),
-        *daily.warnings,
-    ]
-    yield from (f'<p class="notice">{escape(notice)}</p>' for notice in notices)
-    yield _headlines(manifest.last_level, years)
-    yield '<div class="charts">'
-    for number, chart in enumerate(charts(stored, daily.table)):
-        drawn = chart.as_html(f"{manifest.name}/{number}")
-        yield f"<figure><figcaption>{escape(chart.title)}</figcaption>{drawn}</figure>"
-    yield "</div><h2>By year</h2>"
-    yield _table(years.drop("name", "annual_return"), percent=years.columns)
-    rebalances = _rebalances(stored)
-    yield f"<h2>Rebalances</h2><p>The last {min(LAST_REBALANCES, rebalances.height):,} of "
-    yield f"{rebalances.height:,}, newest first. rebalances.parquet has each item.</p>"
-    yield _table(rebalances.head(LAST_REBALANCES), ("turnover", "weight_before", "weight_after"))
-    yield f"<h2>Inputs</h2><p>SHA-256 of the values used through {manifest.inputs_through}.</p>"
-    yield _table(pl.DataFrame({"input": list(manifest.inputs), "digest": manifest.inputs.values()}))
-    runs = workspace.folder(manifest.name).runs()[-1:]
-    for run in runs:
-        yield f"<p>Last written on {run.at:%Y-%m-%d at %H:%M} UTC, from {escape(run.data)}.</p>"
-    yield from (f'<p class="notice">{escape(warning)}</p>' for warning in manifest.warnings)
-    yield f"<h2>Definition</h2><pre>{escape(json.dumps(keys, indent=2, ensure_ascii=False))}</pre>"
+def _section(subject: Subject) -> Iterator[str]:
+    keys, (daily, doubts) = subject.keys, subject.with_parent()
+    recent = as_table(period_rows(subject, daily, list(tables.trailing(daily))))
+    years = as_table(period_rows(subject, daily, list(by_year(daily))[:-1]))
+    base_date = date.fromisoformat(keys["base_date"])
+    level, *others = (chart.as_html(base_date) for chart in charts(subject, daily))
+    kind = keys["family"].replace("_", " ").capitalize().replace("Fx", "FX")
+    about = f"{kind} index, {daily.days[0]} to {daily.days[-1]}."
+
+    yield f'<section id="{escape(subject.name)}">{html.tag("h1", subject.name)}'
+    yield html.tag("p", " ".join(filter(None, (about, keys["description"]))), "about")
+    yield html.banners([*_cautions(subject, daily), *doubts])
+    yield html.pairs(_headlines(daily, recent), "headlines")
+    yield f'<div class="columns">{level}'
+    yield _block("Terms", html.pairs(terms(keys), "terms"))
+    if recent.height:
+        shown = (
+            "period",
+            "from",
+            "return",
+            "annual_return",
+            "parent_return",
+            "volatility",
+            "sharpe",
+        )
+        note = html.tag("p", SHARPE, "small")
+        yield _block(f"Returns to {daily.days[-1]}", html.table(recent[shown], _FORMATS), note)
+    if (falls := tables.deepest_drawdowns(daily)).height:
+        yield _block("Deepest drawdowns", html.table(falls))
+    yield from others
+    title, held = tables.top_holdings(subject, daily)
+    if held.height:
+        yield _block(title, html.table(held))
+    yield "</div>"
+    if years.height:
+        yield _block("By year", html.table(years.drop("name").reverse(), _FORMATS))
+    yield from _notices(subject)
+    yield from _audit_trail(subject)
     yield "</section>"
 
 
-def _headlines(level: float, years: pl.DataFrame) -> str:
-    overall = years.row(-1, named=True) if years.height else {}
-    figures = {"last level": f"{level:,.4f}"}
-    for name in ("annual_return", "volatility", "max_drawdown", "tracking_error", "turnover"):
-        if overall.get(name) is not None:
-            figures[name.replace("_", " ")] = f"{overall[name]:.2%}"
-    items = (f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in figures.items())
-    return f"<dl>{''.join(items)}</dl>"
+def _block(title: str, *content: str) -> str:
+    return f"<div>{html.tag('h2', title)}{''.join(content)}</div>"
 
 
-def _rebalances(stored: Stored) -> pl.DataFrame:
-    rows, change = stored.rebalances, (pl.col("weight_after") - pl.col("weight_before")).abs()
-    largest = pl.col("item", "weight_before", "weight_after").sort_by(change, "item").last()
-    summary = rows.group_by("date", "reason").agg(largest, items=pl.len(), turnover=change.sum())
-    summary = summary.select("date", "reason", "items", "turnover", "item", "^weight_.*$")
-    return summary.rename({"item": "largest_change"}).sort("date", "reason", descending=True)
+def _cautions(subject: Subject, daily: Daily) -> Iterator[str]:
+    """What a reader must know before any figure."""
+    keys, stored = subject.keys, subject.stored
+    if subject.is_synthetic:
+        yield "Calculated from synthetic sample data: these are not real levels."
+    if stored is None:
+        yield "Calculated for this page, and not stored."
+    elif stored.manifest.what_if:
+        yield f"A what-if, with {json.dumps(stored.manifest.what_if)}."
+    if str(daily.days[0]) < keys["base_date"]:
+        yield f"The days before {keys['base_date']} are back-calculated. The figures include them."
+    if daily.levels[-1] == 0:
+        yield f"The index was wiped out on {daily.days[-1]}."
+    elif keys.get("end_date") and subject.has_ended:
+        yield f"The index was discontinued at the close of {daily.days[-1]}."
+    provisional = subject.source.levels.filter("provisional")["date"]
+    if len(provisional):
+        yield f"The levels from {provisional[0]} on are provisional, and may yet change."
 
 
-def _table(frame: pl.DataFrame, percent: Collection[str] = ()) -> str:
-    sides = ["number" if dtype.is_numeric() else "text" for dtype in frame.dtypes]
-    formats = [".2%" if name in percent else None for name in frame.columns]
+def _headlines(daily: Daily, recent: pl.DataFrame) -> dict[str, str]:
+    overall = recent.row(-1, named=True) if recent.height else {}
+    found = {"last level": f"{daily.levels[-1]:,.4f}"}
+    names = ("annual_return", "volatility", "sharpe", "max_drawdown", "tracking_error", "turnover")
+    for name in (name for name in names if overall.get(name) is not None):
+        label = html.label(name)
+        if name == "turnover" and overall["annual_return"] is not None:
+            label += " a year"
+        found[label] = format(overall[name], _FORMATS.get(name, ".2%"))
+    return found
 
-    def line(tag: str, cells: Sequence[str]) -> str:
-        pairs = zip(sides, cells, strict=True)
-        return (
-            "<tr>" + "".join(f'<{tag} class="{s}">{escape(c)}</{tag}>' for s, c in pairs) + "</tr>"
-        )
 
-    head = line("th", [name.replace("_", " ") for name in frame.columns])
-    body = "".join(line("td", list(map(cell, row, formats))) for row in frame.iter_rows())
-    return f'<div class="table"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+def _notices(subject: Subject) -> Iterator[str]:
+    """The newest open notices are in plain view, and the others a click away."""
+    notices = newest_first(subject.notices)
+    opened = [html.tag("p", _notice(found), "notice") for found in notices if not found.accepted]
+    accepted = [html.tag("p", _notice(found), "accepted") for found in notices if found.accepted]
+    if subject.stored and not notices:  # An earlier release stored only their text.
+        opened = [html.tag("p", text, "notice") for text in subject.stored.manifest.warnings]
+    if not opened and not accepted:
+        return
+    yield html.tag(
+        "h2", f"Notices about the data: {len(opened):,} open, {len(accepted):,} accepted"
+    )
+    yield from opened[:NOTICES_IN_VIEW]
+    if older := opened[NOTICES_IN_VIEW:]:
+        yield html.folded(plural(len(older), "older open notice"), *older)
+    if accepted:
+        yield html.folded(plural(len(accepted), "accepted notice"), *accepted)
+
+
+def _notice(found: Notice) -> str:
+    days = " to ".join(
+        str(day) for day in dict.fromkeys((found.first_date, found.last_date)) if day
+    )
+    label = ", ".join(filter(None, (found.code, days, f"id {found.id}")))
+    return f"{label}: {found.message}" + (f" Accepted: {found.why}" if found.accepted else "")
+
+
+def _audit_trail(subject: Subject) -> Iterator[str]:
+    rebalances = tables.rebalance_summary(subject.source.rebalances)
+    count = f"the last {min(LAST_REBALANCES, rebalances.height):,} of {rebalances.height:,}"
+    yield html.tag("h2", "For the record")
+    yield html.folded(f"Rebalances: {count}", html.table(rebalances.head(LAST_REBALANCES)))
+    if subject.stored:
+        manifest = subject.stored.manifest
+        digests = pl.DataFrame({"input": list(manifest.inputs), "digest": manifest.inputs.values()})
+        said = [f"SHA-256 of the values used through {manifest.inputs_through}."]
+        for run in subject.workspace.folder(subject.name).runs()[-1:]:
+            said.append(f"Last written on {run.at:%Y-%m-%d at %H:%M} UTC, from {run.data}.")
+        yield html.folded("Inputs", html.tag("p", " ".join(said)), html.table(digests))
+    definition = json.dumps(subject.keys, indent=2, ensure_ascii=False)
+    yield html.folded("Definition", html.tag("pre", definition))

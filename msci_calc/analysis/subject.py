@@ -1,0 +1,180 @@
+"""The index that a question is about: as it is stored, or calculated from the keys given."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from msci_calc.analysis.recalculation import Recalculation
+from msci_calc.core import folders
+from msci_calc.core.arrays import Days, Floats, simple_returns
+from msci_calc.core.days import add_weekdays, as_date, as_day, count_through
+from msci_calc.core.errors import CalcError, DataError, UsageError, listing
+from msci_calc.core.notices import Notice
+from msci_calc.engine.result import Result
+from msci_calc.engine.workspace import Workspace
+from msci_calc.families import family
+from msci_calc.store.compare import changes
+from msci_calc.store.folder import LEVELS, REBALANCES, Stored
+from msci_calc.store.manifest import Manifest
+
+Index = str | Mapping[str, Any]
+
+# The keys that an index of constituents has in common with its parent.
+_PARENTS_KEYS = (
+    *("name", "parent", "currency", "variant", "max_stale_days"),
+    *("base_date", "history_from", "end_date"),
+)
+
+
+@dataclass(frozen=True)
+class Daily:
+    """`days` and `levels` start with the close before the first return, so they are one longer."""
+
+    days: Days
+    levels: Floats
+    returns: Floats
+    parent_returns: Floats | None = None
+
+    def span(self, start: date | None, end: date | None) -> tuple[int, int]:
+        """The closes between which the returns dated from `start` to `end` run."""
+        first = int(np.searchsorted(self.days[1:], as_day(start))) if start else 0
+        return first, (count_through(self.days, as_day(end)) if end else len(self.days)) - 1
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`keys` is the resolved definition. Both tables of `source` are of one version."""
+
+    workspace: Workspace
+    keys: dict[str, Any]
+    source: Stored | Result
+    is_synthetic: bool
+
+    @classmethod
+    def of(cls, workspace: Workspace, index: Index, version: int | None = None) -> "Subject":
+        if isinstance(index, str):
+            stored = workspace.stored(index, version)
+            manifest = stored.manifest
+            return cls(workspace, manifest.definition, stored, manifest.synthetic_data)
+        result, data = workspace.calculate(workspace.definition(index)), workspace.data
+        is_synthetic = folders.is_sample(data) or folders.is_marked_synthetic(data)
+        return cls(workspace, result.definition.resolved(), result, is_synthetic)
+
+    @property
+    def name(self) -> str:
+        return str(self.keys["name"])
+
+    @property
+    def stored(self) -> Stored | None:
+        return self.source if isinstance(self.source, Stored) else None
+
+    @property
+    def has_ended(self) -> bool:
+        return self._about.has_ended
+
+    @property
+    def notices(self) -> Sequence[Notice]:
+        return self._about.notices
+
+    @property
+    def _about(self) -> Manifest | Result:
+        return self.source.manifest if isinstance(self.source, Stored) else self.source
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the calculation had to say, if it was made just now."""
+        return self.source.warnings if isinstance(self.source, Result) else ()
+
+    def daily(self) -> Daily:
+        """A history that was stored from after its base date gains the close before its first."""
+        read = self._columns(LEVELS, "date", "level", "return", "parent_return")
+        days, levels = read["date"].to_numpy(), read["level"].to_numpy()
+        returns = self._returns(read["return"], "level")
+        parent = None
+        if "parent_return" in read:
+            parent = self._returns(read["parent_return"], "parent_level")
+        if not returns[0] > -1:
+            return Daily(days, levels, returns[1:], None if parent is None else parent[1:])
+        if counts := self._columns(LEVELS, "day_count"):
+            before = days[0] - np.timedelta64(counts["day_count"][0], "D")
+        else:
+            before = add_weekdays(days[0], -1)
+        earlier = levels[0] / (1 + returns[0])
+        return Daily(np.append(before, days), np.append(earlier, levels), returns, parent)
+
+    def with_parent(self) -> tuple[Daily, tuple[str, ...]]:
+        """`daily`, and any warning. A parent of constituents is not stored, but calculated."""
+        own = self.daily()
+        if not family(self.keys["family"]).model.of_constituents:
+            return own, ()
+        try:
+            parent = self._market_cap(as_date(own.days[-1]))
+        except CalcError as error:
+            why = f"its parent is left out, as it cannot be calculated: {error} Check --data."
+            return own, (why,)
+        first = len(parent.days) - len(own.days)
+        if first < 0 or not np.array_equal(parent.days[first:], own.days):
+            return own, ("its parent is left out, as the data does not cover every day.",)
+        return replace(own, parent_returns=parent.returns[first:]), ()
+
+    def trades(self) -> tuple[Days, Floats]:
+        """The date and size of each change of a weight, after the first positions."""
+        read = self._columns(REBALANCES, "date", "reason", "weight_before", "weight_after")
+        later = (read["reason"] != "base").to_numpy()
+        change = read["weight_after"].to_numpy() - read["weight_before"].to_numpy()
+        return read["date"].to_numpy()[later], change[later]
+
+    def _market_cap(self, until: date) -> Daily:
+        if stored := self.stored:
+            again = Recalculation.of(self.workspace, self.name, stored, until)
+            changed = changes(stored.manifest, again.result.history)
+            if again.first_moved_day() or any(change.startswith("input") for change in changed):
+                raise DataError(f"the data is not that of the stored days ({again.causes()}).")
+        keys = {key: self.keys[key] for key in _PARENTS_KEYS if self.keys.get(key) is not None}
+        plain = self.workspace.definition(keys | {"family": "market_cap"})
+        return replace(self, source=self.workspace.calculate(plain, until)).daily()
+
+    def _returns(self, stored: pl.Series, of: str) -> Floats:
+        """After back-calculated days, the base date has a close before it but no stored return."""
+        returns = stored.to_numpy()
+        if np.isnan(returns[1:]).any():
+            derived = np.append(np.nan, simple_returns(self._columns(LEVELS, of)[of].to_numpy()))
+            return np.where(np.isnan(returns), derived, returns)
+        return returns
+
+    def _columns(self, file: str, *wanted: str) -> dict[str, pl.Series]:
+        """Those of the columns that the table has."""
+        if isinstance(self.source, Result):
+            frame = self.source.levels if file == LEVELS else self.source.rebalances
+            return {name: frame[name] for name in wanted if name in frame.columns}
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        # On a file this small, pyarrow takes a third of the time that polars does.
+        content = pq.ParquetFile(pa.BufferReader(self.source.files[file]))
+        table = content.read(wanted, use_threads=False)
+        return {name: pl.Series(table[name]) for name in table.column_names}
+
+
+def subjects(workspace: Workspace, indexes: Iterable[Index]) -> Iterator[Subject]:
+    """The stored indexes that the names and globs select, and then each definition given."""
+    given = list(indexes)
+    names = workspace.select_stored(index for index in given if isinstance(index, str))
+    taken = set(names)
+    yield from (Subject.of(workspace, name) for name in names)
+    for keys in (index for index in given if not isinstance(index, str)):
+        subject = Subject.of(workspace, keys)
+        if subject.name in taken:
+            raise UsageError(f"two of the indexes are called '{subject.name}'. Rename one.")
+        taken.add(subject.name)
+        yield subject
+
+
+def synthetic_warning(names: Sequence[str]) -> tuple[str, ...]:
+    """One warning for all the indexes that were calculated from made-up data, if there are any."""
+    text = f"{listing(names, 3)}: calculated from synthetic data, so these are not real levels."
+    return (text,) if names else ()

@@ -1,0 +1,142 @@
+import json
+import re
+from html import unescape
+from pathlib import Path
+
+import polars as pl
+
+from msci_calc import Project
+from msci_calc.analysis.pages.comparison import comparison_page
+from msci_calc.analysis.pages.terms import terms
+from tests.builders import close_to, day, levels, project, rates, weekdays
+from tests.families.test_every_family import NAMES
+
+KEYS = {"name": "x", "family": "leveraged", "leverage": 2, "parent": "p", "rate": "r"}
+
+
+def body(page):
+    return page.split("</head>")[1]
+
+
+def in_view(page):
+    """The text that a reader sees without a click."""
+    return unescape(re.sub(r"<(script|details)>.*?</\1>|<[^>]*>", " ", body(page), flags=re.S))
+
+
+def rows_under(page, heading):
+    table = re.search(f"<h2>{heading}.*?<tbody>(.*?)</tbody>", body(page))[1]
+    return [re.findall("<td[^>]*>(.*?)</td>", row) for row in table.split("</tr>")[:-1]]
+
+
+def drawn(page, function="draw"):
+    calls = re.findall(rf"<script>{function}\([\w.]+,(.*?)\)</script>", body(page))
+    return [json.loads(call) for call in calls]
+
+
+def test_the_report_draws_every_family_and_needs_no_network(cli):
+    cli("run", *NAMES)
+    page = Path(cli("report * --json").json["written"]).read_text()
+    assert page.count("<section") == len(NAMES)
+    assert page.count("<figure>") == 4 * len(NAMES)
+    assert page.count("<dt>Method</dt>") == page.count("<h2>Top holdings") == len(NAMES)
+    assert not re.search(r"<(script|link|img)[^>]* (src|href)=", body(page))
+    assert "default-src 'none'" in page
+    assert not re.search('[0-9a-f]{64}|"family"', in_view(page))
+    bands = [chart["traces"][0] for chart in drawn(page) if "z" in chart["traces"][0]]
+    assert len(bands) == 1  # Only adaptive ratios vary enough to be worth shading.
+    counts = [c["layout"]["yaxis"] for c in drawn(page) if c["traces"][0]["name"] == "securities"]
+    assert any(axis.get("dtick") == 1 for axis in counts)
+
+
+def test_the_report_escapes_names_from_files(desk, cli):
+    nasty = "</script><img src=x onerror=alert(1)>"
+    desk.write("data/levels.csv", Path("data/levels.csv").read_text().replace(",p,", f",{nasty},"))
+    desk.define(desk.short.replace("parent: p", f"parent: '{nasty}', description: '{nasty}'"))
+    cli("run s")
+    cli("report s -o r.html")
+    assert "<img src=x" not in Path("r.html").read_text()
+
+
+def test_trailing_returns_and_drawdowns_are_dated():
+    days = weekdays("2020-01-01", "2024-02-29")
+    closes = {"2020-01-01": 100, "2021-03-01": 90, "2022-06-01": 108, "2024-01-01": 102.6}
+    data = project({"levels": levels(days, closes), "rates": rates(days, 0)})
+    page = data.report(KEYS | {"base_date": "2020-01-01"})  # 100, 80, 112 and 100.8
+    assert [row[:3] for row in rows_under(page, "Returns to 2024-02-29")] == [
+        ["Year to date", "2023-12-29", "-10.00%"],
+        ["1 year", "2023-02-28", "-10.00%"],
+        ["3 years", "2021-02-26", "0.80%"],
+        ["All", "2020-01-01", "0.80%"],
+    ]
+    assert rows_under(page, "Deepest drawdowns") == [
+        ["-20.00%", "2021-02-26", "2021-03-01", "2022-06-01", "460"],
+        ["-10.00%", "2023-12-29", "2024-01-01", "not yet", "62"],
+    ]
+    level = drawn(page)[0]
+    assert level["layout"]["yaxis"]["type"] == "log"
+    assert sum(level["days"]) == (days[-1] - day("1970-01-01")).days
+    assert level["traces"][0]["y"][-1] == 100.8
+    assert "not stored" in in_view(page)
+
+
+def test_an_index_of_one_day_and_one_that_is_wiped_out_have_pages(desk, cli):
+    cli("run s --to 2024-01-01")
+    assert "100.0000" in in_view(Project().report("s"))
+    desk.deliver(3, closes=(100.0, 101.0, 250.0))
+    cli("run s")
+    page = Project().report("s")
+    assert "wiped out on 2024-01-03." in in_view(page)
+    assert drawn(page)[0]["layout"]["yaxis"]["type"] == "linear"
+
+
+def test_top_holdings_are_those_of_the_last_close_unless_the_data_is_another(cli):
+    cli("init .")
+    cli("run my-10-40")
+    largest = Project().holdings("my-10-40").table.row(0, named=True)
+    first = rows_under(Project().report("my-10-40"), "Top holdings of")[0]
+    assert (first[0], first[3]) == (largest["security"], f"{largest['weight']:.2%}")
+    Path("data/prices.csv").unlink()
+    assert len(rows_under(Project().report("my-10-40"), "Top holdings, after the rebalance")) == 10
+
+
+def test_the_terms_give_fees_costs_and_rates_in_words(desk):
+    keys = KEYS | {"family": "short", "base_date": "2024-01-01", "fee_pct": 0.5, "fee_points": 2}
+    keys["borrow_cost_bp"] = [{"bp": 40}, {"from": "2024-01-08", "bp": 35}]
+    keys["rate"] = {"name": "r", "spread_bp": -12.5}
+    found = terms(Project().calculate(keys).definition.resolved())
+    assert found["Fee"] == "0.5% a year and 2 index points a year; deducted daily, Actual/360"
+    assert found["Borrowing"] == "40 bp a year, then 35 bp a year from 2024-01-08"
+    assert found["Interest"] == "r less 12.5 bp; Actual/360"
+
+
+def sweep(lags, levels_pct, **more):
+    grid = pl.DataFrame({"lag": lags}).join(pl.DataFrame({"level_pct": levels_pct}), how="cross")
+    figures = ("last_level", "annual_return", "volatility", "sharpe", "max_drawdown", "turnover")
+    return grid.select(
+        pl.format("x-{}", pl.int_range(pl.len())).alias("name"),
+        pl.all(),
+        **dict.fromkeys(figures, pl.col("lag") + pl.col("level_pct") / 7) | more,
+    )
+
+
+def test_the_comparison_has_one_chart_a_heat_map_and_every_row():
+    lines = {"date": weekdays("2024-01-01", 4), "a": [50, None, 55, None], "b": [None, 4, 5, 6]}
+    table = sweep([2, 1], [14.0, 7.0, 70.0], annual_return=pl.lit(None, pl.Float64))
+    page = comparison_page(table, ["lag", "level_pct"], pl.DataFrame(lines), ["Made up."])
+    (chart,), (heat,), (listed,) = (drawn(page, name) for name in ("draw", "heatMap", "sortable"))
+    assert [t["y"] for t in chart["traces"]] == [[100, 100, 110, None], [None, 100, 125, 150]]
+    sharpe = heat["maps"][0]["trace"]
+    assert (sharpe["x"], sharpe["y"]) == (["7", "14", "70"], ["1", "2"])
+    assert sharpe["z"] == [[2, 3, 11], [3, 4, 12]]
+    assert listed["rows"][0] == ["x-0", 2, 14, 4, None, 4, 4, 4, 4]
+    assert "Made up." in in_view(page)
+    assert not drawn(comparison_page(table, ["lag"], pl.DataFrame(lines)), "heatMap")
+
+
+def test_indexes_that_share_a_cell_are_averaged_and_ten_thousand_stay_small():
+    table = sweep(range(50), [float(n) for n in range(100)])
+    both = pl.concat([table, table.with_columns(pl.col("sharpe") + 1)])
+    page = comparison_page(both, ["lag", "level_pct"], pl.DataFrame({"date": [day("2024-01-01")]}))
+    assert drawn(page, "heatMap")[0]["maps"][0]["trace"]["z"][3][7] == close_to(4.5)
+    assert "each cell is the mean" in in_view(page)
+    assert len(body(page)) < 1_500_000
