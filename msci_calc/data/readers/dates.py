@@ -1,37 +1,60 @@
 """A column of dates. Whether days or months come first is decided from the whole column."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
 from msci_calc.data.readers.columns import MISSING, CellError, refuse
-from msci_calc.data.readers.spelling import FIRST_YEAR, LAST_YEAR, ORDERS, Spelling, spelling
+from msci_calc.data.readers.spelling import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    ORDERS,
+    Spelling,
+    is_serial,
+    spelling,
+)
 
 _FRIDAY, _SUNDAY = 4, 6
+_PER_DAY = {"ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
+_TO_1904 = timedelta(1462)
 
 
-def as_dates(cells: pl.Series, date_order: str | None) -> pl.Series:
+def as_dates(cells: pl.Series, date_order: str | None, counts_from_1904: bool = False) -> pl.Series:
     """A timestamp counts on its own day, in its own time zone."""
     if cells.dtype == pl.Datetime:
+        _check_real(cells.to_physical() // _PER_DAY[cells.dtype.time_unit])  # type: ignore[attr-defined]
         if (cells.dt.time().to_physical() != 0).any():
             _check_not_a_day_early(cells.dt.date().unique().drop_nulls())
         cells = cells.dt.date()
     if cells.dtype == pl.Date:
-        if not _in_range(cells):
-            refuse(cells, ~cells.dt.year().is_between(FIRST_YEAR, LAST_YEAR - 1), "is no real date")
+        _check_real(cells)
         return cells
     text = (cells.fill_nan(None) if cells.dtype.is_float() else cells).cast(pl.String)
     iso = text.str.to_date("%Y-%m-%d", strict=False)
     if iso.null_count() == text.null_count() and _in_range(iso):
         return iso
-    return text.replace_strict(_meanings(text, date_order), default=None, return_dtype=pl.Date)
+    meanings = _meanings(text, date_order)
+    if counts_from_1904:
+        meanings |= {w: day + _TO_1904 for w, day in meanings.items() if day and is_serial(w)}
+    return text.replace_strict(meanings, default=None, return_dtype=pl.Date)
+
+
+def _check_real(days: pl.Series) -> None:
+    if not _in_range(days):
+        problem = f"is no date from {FIRST_YEAR} to {LAST_YEAR - 1}. Correct it"
+        raise CellError(_is_unreal(days).arg_true()[0], problem)
 
 
 def _in_range(dates: pl.Series) -> bool:
     days = dates.to_physical()
-    years = pl.Series([days.min(), days.max()], dtype=pl.Int32).cast(pl.Date).dt.year()
-    return bool(years.is_between(FIRST_YEAR, LAST_YEAR - 1).all())
+    return not _is_unreal(pl.Series([days.min(), days.max()], dtype=pl.Int64)).any()
+
+
+def _is_unreal(dates: pl.Series) -> pl.Series:
+    """By the number of the day, since one that is far enough out has no year to ask for."""
+    first, end = ((date(year, 1, 1) - date(1970, 1, 1)).days for year in (FIRST_YEAR, LAST_YEAR))
+    return ~dates.to_physical().is_between(first, end, "left")
 
 
 def _meanings(text: pl.Series, date_order: str | None) -> dict[str, date | None]:

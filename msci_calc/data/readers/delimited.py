@@ -9,27 +9,36 @@ from itertools import islice
 import polars as pl
 
 from msci_calc.core.errors import DataError
-from msci_calc.data.readers.sheet import HEAD_ROWS, Locate, NoTableError, Row, Sheet, text_frame
+from msci_calc.data.readers.sheet import MAX_COLUMNS, Locate, NoTableError, Row, Sheet, text_frame
 
 SEPARATORS = ("\t", ";", "|", ",")
 
 
-def delimited_sheet(content: bytes, source: str, locate: Locate) -> Sheet:
-    """`content` is UTF-8 with plain line feeds. The separator is the one that shows a table."""
-    heads = []
-    for separator in [s for s in SEPARATORS if s.encode() in content[: 2**16]] or [","]:
+def delimited_sheet(
+    content: bytes, source: str, given: str | None, locate: Locate, depth: int
+) -> Sheet:
+    """`content` is UTF-8 with plain line feeds.
+
+    The separator is the one `given`, or else the one that shows a table.
+    """
+    if given == " ":  # Columns that are lined up with spaces.
+        content = b"\n".join(b" ".join(line.split()) for line in content.split(b"\n"))
+    heads, seen = [], [s for s in SEPARATORS if s.encode() in content[: 2**16]]
+    for separator in [given] if given else seen or [","]:
         records = _records(content, separator, source, strict=False)
-        head = list(islice(records, HEAD_ROWS))
+        head = list(islice(records, depth))
         rows = [row for _, _, row in head]
         if layout := locate(rows):
             skipped = head[layout.start - 1][1] if layout.start else 0
             width = len(layout.header)
             body, lines, overflow = _regular(content, separator, skipped, width), None, None
             if body is None:
-                body, lines, overflow = _irregular(content, separator, source, skipped, width)
-            titles = rows[: layout.titles]
+                body, lines, overflow = _irregular(
+                    content, separator, source, skipped, layout.header
+                )
+            header, titles = layout.header[: body.width], rows[: layout.titles]
             return Sheet(
-                source, layout.header, body, titles, "line", skipped + 1, lines, separator, overflow
+                source, header, body, titles, "line", skipped + 1, lines, separator, overflow
             )
         heads.append(rows)
     raise NoTableError(source, max(heads, key=lambda rows: sum(len(row) > 1 for row in rows)))
@@ -54,6 +63,12 @@ def _regular(content: bytes, separator: str, skipped: int, width: int) -> pl.Dat
     """The body, if each line is one row of the header's width and no quote follows a space."""
     if b'"' in content and f'{separator} "'.encode() in content:
         return None
+    lines = content.count(b"\n") + (not content.endswith(b"\n"))
+    start = sum(map(len, islice(io.BytesIO(content), skipped)))
+    separators = content.count(separator.encode(), start)
+    # polars would fill short rows up, at the cost of the whole rectangle.
+    if 2 * separators < (lines - skipped) * (width - 1) or width > MAX_COLUMNS or lines == skipped:
+        return None
     try:
         body = pl.read_csv(
             content,
@@ -64,19 +79,16 @@ def _regular(content: bytes, separator: str, skipped: int, width: int) -> pl.Dat
         )
     except pl.exceptions.PolarsError:
         return None
-    lines = content.count(b"\n") + (not content.endswith(b"\n"))
-    start = sum(map(len, islice(io.BytesIO(content), skipped)))
-    separators = content.count(separator.encode(), start)
     is_even = b'"' in content or separators == body.height * (width - 1)
     return body if body.height == lines - skipped and is_even else None
 
 
 def _irregular(
-    content: bytes, separator: str, source: str, skipped: int, width: int
+    content: bytes, separator: str, source: str, skipped: int, header: Row
 ) -> tuple[pl.DataFrame, pl.Series, pl.Series]:
-    lines, rows = [], []
+    lines, rows, width = [], [], len(header)
     for first, last, row in _records(content, separator, source, strict=True):
-        if first <= skipped:
+        if first <= skipped or not row:
             continue
         if last > first and any(_swallows_rows(cell, separator, width) for cell in row):
             raise _open_quote(source, first)
@@ -87,7 +99,7 @@ def _irregular(
     usual = min(lengths, default=width)
     overflow = [len(row) > usual or any(cell.strip() for cell in row[width:]) for row in rows]
     return (
-        text_frame(rows, width),
+        text_frame(rows, header, source),
         pl.Series(lines, dtype=pl.Int64),
         pl.Series(overflow, dtype=pl.Boolean),
     )

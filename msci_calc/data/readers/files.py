@@ -1,23 +1,27 @@
 """A file or a frame to the declared columns of a table. A file's content tells its format."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from pathlib import Path
-
-import polars as pl
+from typing import IO
 
 from msci_calc.core.errors import DataError
 from msci_calc.data.readers.columns import Column, Part
 from msci_calc.data.readers.delimited import delimited_sheet
+from msci_calc.data.readers.frames import frame_sheet
 from msci_calc.data.readers.headers import header_with, heading, missing_columns, positions
 from msci_calc.data.readers.notes import data_rows
 from msci_calc.data.readers.options import ReadOptions
-from msci_calc.data.readers.parquet import Only, frame_sheet, parquet_sheet
-from msci_calc.data.readers.sheet import Locate, NoTableError, Sheet
+from msci_calc.data.readers.parquet import Only, copy_if_large, parquet_sheet
+from msci_calc.data.readers.sheet import HEAD_ROWS, Locate, NoTableError, Sheet
 from msci_calc.data.readers.text import as_utf8
 from msci_calc.data.readers.typed import typed
-from msci_calc.data.readers.unpack import gunzipped, read_bytes
+from msci_calc.data.readers.unpack import gunzipped, one_version, shown
 
 SUFFIXES = (".parquet", ".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt", ".xlsx", ".xls")
+
+# A file that has been read. It gives the table that is located among so many of its first rows.
+Loaded = Callable[[Locate, int], Sheet]
 
 _PARQUET, _GZIP, _WORKBOOKS = b"PAR1", b"\x1f\x8b", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -30,13 +34,11 @@ def read_file(
     try:
         sheet = open_sheet(path, header_with(columns), options, headings=headings, only=only)
     except NoTableError as error:
-        raise missing_columns(str(path), error.rows, columns) if error.rows else error from None
+        raise missing_columns(shown(path), error.rows, columns) if error.rows else error from None
     return read_sheet(sheet, columns, options)
 
 
-def read_frame(
-    frame: pl.DataFrame, source: str, columns: Sequence[Column], options: ReadOptions
-) -> Part:
+def read_frame(frame: object, source: str, columns: Sequence[Column], options: ReadOptions) -> Part:
     """Take a frame that a Python caller supplies as a table."""
     return read_sheet(frame_sheet(frame, source), columns, options)
 
@@ -54,19 +56,45 @@ def open_sheet(
     headings: Collection[str] | None = None,
     only: Only | None = None,
 ) -> Sheet:
-    """The table in a file of any supported format. `page` names a workbook's sheet."""
-    source, start = str(path), read_bytes(path, len(_PARQUET))
-    if start == _PARQUET or path.suffix.lower() == ".parquet":
-        return parquet_sheet(path, headings, only)
-    raw = gunzipped(read_bytes(path), source) if start.startswith(_GZIP) else read_bytes(path)
-    if raw.startswith(_WORKBOOKS):
-        from msci_calc.data.readers.workbooks import workbook_sheet
+    """The table in a file of any supported format."""
+    return load(path, options, page, headings=headings, only=only)(locate, HEAD_ROWS)
 
-        return workbook_sheet(raw, source, locate, page)
-    content = as_utf8(raw, source, options.encoding)
-    if content[:100].lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"<table")):
+
+def load(
+    path: Path,
+    options: ReadOptions,
+    page: str | None = None,
+    separator: str | None = None,
+    headings: Collection[str] | None = None,
+    only: Only | None = None,
+) -> Loaded:
+    """Read a file, once. `page` names a workbook's sheet."""
+    source = shown(path)
+    with one_version(path) as file:
+        is_parquet = file.seekable() and file.read(len(_PARQUET)) == _PARQUET
+        content = (is_parquet and copy_if_large(file)) or _whole(file)
+    if not isinstance(content, bytes) or _is_parquet(content, path):
+        sheet = parquet_sheet(content, source, headings, only)
+        return lambda locate, depth: sheet
+    raw = gunzipped(content, source) if content.startswith(_GZIP) else content
+    if raw.startswith(_WORKBOOKS):
+        from msci_calc.data.readers.workbooks import Workbook
+
+        return Workbook(raw, source, page).sheet
+    text = as_utf8(raw, source, options.encoding)
+    if text[:100].lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"<table")):
         raise DataError(
             f"{source}: is a web page or XML, not a table. Download it again, or open it in a "
             "spreadsheet and save it as .xlsx or .csv."
         )
-    return delimited_sheet(content, source, locate)
+    return partial(delimited_sheet, text, source, separator)
+
+
+def _whole(file: IO[bytes]) -> bytes:
+    if file.seekable():
+        file.seek(0)
+    return file.read()
+
+
+def _is_parquet(content: bytes, path: Path) -> bool:
+    return content.startswith(_PARQUET) or path.suffix.lower() == ".parquet"

@@ -10,12 +10,16 @@ import polars as pl
 
 from msci_calc.core.errors import DataError
 from msci_calc.data.readers.columns import Column
-from msci_calc.data.readers.sheet import Sheet
+from msci_calc.data.readers.sheet import HEAD_ROWS, Sheet
 from msci_calc.data.readers.spelling import spelling
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|totaal):?", re.I)
 _PROSE = re.compile(r"[^\W\d]{2}.*[ :]|^```|^#")
 _WORDS = re.compile(r"[^\W\d]{3}.* .*[^\W\d]{3}|:\s|^\d+ [a-z]{4,}\.?$")
+# So many characters of a cell tell prose from a value.
+_TELLING = 120
+# Notes beyond about so many cells are taken for data, and so refused.
+MAX_NOTE_CELLS = 200_000
 
 
 def data_rows(sheet: Sheet, wanted: Mapping[int, Column]) -> Sheet:
@@ -30,9 +34,10 @@ def data_rows(sheet: Sheet, wanted: Mapping[int, Column]) -> Sheet:
             )
     sheet = sheet.only(~_empty_or_header(sheet, list(wanted)))
     first, end = 0, sheet.body.height
-    while end > first and _is_note(sheet.body.row(end - 1), wanted):
+    most = max(HEAD_ROWS, MAX_NOTE_CELLS // (sheet.body.width + 10))
+    while end > max(0, sheet.body.height - most) and _is_note(sheet.body.row(end - 1), wanted):
         end -= 1
-    while first < end and _is_note(sheet.body.row(first), wanted):
+    while first < min(end, most) and _is_note(sheet.body.row(first), wanted):
         first += 1
     if sheet.body.height and first == end:
         raise DataError(f"{sheet.place(0)}: no row holds a date or a number. Check the file.")
@@ -54,13 +59,15 @@ def _empty_or_header(sheet: Sheet, positions: list[int]) -> pl.Series:
     suspects = sheet.body.select(holds(lead, "", sheet.header[lead].strip())).to_series()
     if not suspects.any():
         return suspects
-    empty = pl.all_horizontal(holds(i, "") for i in range(sheet.body.width))
+    rows = sheet.only(suspects).body
+    filled = [i for i, cells in enumerate(rows) if cells.null_count() < rows.height]
+    empty = pl.all_horizontal(holds(i, "") for i in (lead, *filled))
     header = pl.all_horizontal(holds(i, sheet.header[i].strip()) for i in positions)
-    return sheet.body.select(empty | header).to_series()
+    return suspects.scatter(suspects.arg_true(), rows.select(empty | header).to_series())
 
 
 def _is_note(row: Sequence[str | None], wanted: Mapping[int, Column]) -> bool:
-    cells = [(cell or "").strip() for cell in row]
+    cells = [(cell or "").strip()[:_TELLING] for cell in row]
     lead = next(filter(None, cells), "")
     dates = [cells[i] for i, column in wanted.items() if column.kind == "date"]
     numbers = [cells[i] for i, column in wanted.items() if column.kind == "number"]

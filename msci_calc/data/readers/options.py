@@ -1,5 +1,6 @@
 """What a user may say about files whose spelling is ambiguous."""
 
+import shlex
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,3 +12,8 @@ class ReadOptions:
     date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
+
+
+def option(name: str, value: object) -> str:
+    """An option as it is typed in a shell, for a message that says what to give."""
+    return f"--{name} {shlex.quote(str(value))}"

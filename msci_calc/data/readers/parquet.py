@@ -1,17 +1,25 @@
-"""A Parquet file or a frame to a sheet."""
+"""A Parquet file to a sheet."""
 
+import os
 from collections.abc import Callable, Collection
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 from urllib.parse import unquote
 
 import polars as pl
 
 from msci_calc.core.errors import DataError
 from msci_calc.data.readers.headers import heading
+from msci_calc.data.readers.panics import stderr_held
 from msci_calc.data.readers.sheet import Sheet
+from msci_calc.data.readers.unpack import private_copy
 
 MAX_ROWS = 500_000_000
+# Rows that differ take room. The ratio is not applied to small tables.
+MAX_ROWS_PER_BYTE, RATIO_FROM_ROWS = 50, 10_000_000
+COPY_FROM_BYTES = 32 * 2**20
 # A smaller file is read whole in less time than it takes to choose its rows.
 FILTER_FROM_ROWS = 500_000
 PANDAS_INDEX = "__index_level_0__"
@@ -25,34 +33,45 @@ class Only:
     is_wanted: Callable[[str], bool]
 
 
-def parquet_sheet(path: Path, headings: Collection[str] | None, only: Only | None) -> Sheet:
+def copy_if_large(file: IO[bytes]) -> IO[bytes] | None:
+    """polars maps a file into memory, and dies of SIGBUS if that is then cut short. So it only
+    ever gets bytes or, to spare the memory, a copy of our own.
+    """
+    return private_copy(file) if os.fstat(file.fileno()).st_size > COPY_FROM_BYTES else None
+
+
+def parquet_sheet(
+    content: bytes | IO[bytes], source: str, headings: Collection[str] | None, only: Only | None
+) -> Sheet:
     """Only the columns with these `headings` are read. The others stand in the sheet as nulls."""
+    size = len(content) if isinstance(content, bytes) else os.fstat(content.fileno()).st_size
     try:
-        scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-        schema = scan.collect_schema()
-        if (rows := scan.select(pl.len()).collect().item()) > MAX_ROWS:
-            raise DataError(f"{path}: has more than the limit of {MAX_ROWS:,} rows. Split it.")
-        names = _with_date(schema)
-        read = [c for c in schema if headings is None or heading(names[c]) in headings]
-        if only and rows > FILTER_FROM_ROWS:
-            frame, lines = _wanted_rows(scan.select(read), only)
-        else:
-            frame, lines = scan.select(read).collect(), None
+        with nullcontext() if isinstance(content, bytes) else content, stderr_held():
+            scan = pl.scan_parquet(content, glob=False, hive_partitioning=False)
+            schema = scan.collect_schema()
+            _check_rows(source, rows := scan.select(pl.len()).collect().item(), size)
+            names = with_date(schema)
+            read = [c for c in schema if headings is None or heading(names[c]) in headings]
+            if only and rows > FILTER_FROM_ROWS:
+                frame, lines = _wanted_rows(scan.select(read), only)
+            else:
+                frame, lines = scan.select(read).collect(), None
     except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        reason = str(error).splitlines()[0]
+        is_panic = isinstance(error, pl.exceptions.PanicException) or "panic" in str(error).lower()
+        reason = "it is damaged" if is_panic else str(error).partition("\n")[0]
         raise DataError(
-            f"{path}: is not a whole Parquet file ({reason}). Write it again."
+            f"{source}: is not a whole Parquet file ({reason}). Write it again."
         ) from None
     given = {name: pl.lit(None) for name in schema if name not in read}
     # pandas and Spark put a partition's column in its folder's name, as in index=world/.
-    for folder in path.parent.parts[::-1]:
+    for folder in Path(source).parent.parts[::-1]:
         name, is_partition, value = folder.partition("=")
         if not is_partition:
             break
         if name not in schema:
             given[name] = pl.lit(unquote(value))
     frame = frame.with_columns(**given)
-    return Sheet(str(path), [names.get(name, name) for name in frame.columns], frame, lines=lines)
+    return Sheet(source, [names.get(name, name) for name in frame.columns], frame, lines=lines)
 
 
 def _wanted_rows(scan: pl.LazyFrame, only: Only) -> tuple[pl.DataFrame, pl.Series]:
@@ -68,13 +87,15 @@ def _wanted_rows(scan: pl.LazyFrame, only: Only) -> tuple[pl.DataFrame, pl.Serie
     return frame.drop("_number"), frame["_number"]
 
 
-def frame_sheet(frame: pl.DataFrame, source: str) -> Sheet:
-    if not isinstance(frame, pl.DataFrame):
-        raise DataError(f"{source} is not a polars DataFrame. Convert it with polars.from_pandas.")
-    return Sheet(source, frame.columns, frame)
+def _check_rows(source: str, rows: int, size: int) -> None:
+    if rows > min(MAX_ROWS, max(RATIO_FROM_ROWS, MAX_ROWS_PER_BYTE * size)):
+        raise DataError(
+            f"{source}: has more than the limit of {MAX_ROWS:,} rows, or of {MAX_ROWS_PER_BYTE} "
+            "rows for each of its bytes. Split it."
+        )
 
 
-def _with_date(schema: pl.Schema) -> dict[str, str]:
+def with_date(schema: pl.Schema) -> dict[str, str]:
     """The columns' names, in which pandas' unnamed index of dates is the date."""
     names = {name: name for name in schema}
     has_date = "date" in map(heading, schema)

@@ -11,6 +11,7 @@ ORDERS = ("dmy", "mdy")
 # Smaller numbers are more likely years or counts than days before 1927.
 _SERIALS = range(10_000, 80_000)
 _SERIAL_ZERO = date(1899, 12, 30)
+_LONGEST = 80
 _LANGUAGES = ("en", "de", "de_AT", "fr", "es", "it", "nl", "pt", "sv", "da", "nb", "pl")
 
 _TIME = re.compile(
@@ -19,6 +20,8 @@ _TIME = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0+)?")
+# The Nordic statistics banks' 2024M01D15, and the same in Chinese, Japanese and Korean.
+_LETTERED = re.compile(r"(\d{4})[m\u5e74\ub144] ?(\d\d?)[d\u6708\uc6d4] ?(\d\d?)[\u65e5\uc77c]?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+(?:e0)?)?")
 
@@ -39,6 +42,8 @@ class Spelling:
 def spelling(text: str) -> Spelling | None:
     """The possible meanings of a text; None if it is no date. A time of day is ignored."""
     text, has_time = text.strip().lower(), False
+    if len(text) > _LONGEST:
+        return None
     if time := _TIME.search(text):
         text, has_time = text[: time.start()], bool(re.search("[1-9]", time[1]))
     if found := _YEAR_LAST.fullmatch(text):
@@ -50,9 +55,14 @@ def spelling(text: str) -> Spelling | None:
     return Spelling(day, day, None, has_time) if day else None
 
 
+def is_serial(text: str) -> bool:
+    """Whether a text is a number of days, as a spreadsheet keeps a date."""
+    return bool(_SERIAL.fullmatch(text.strip()))
+
+
 def parse_date(text: str, date_order: str | None = None) -> date:
     """The date that `text` spells. Raises ValueError, with advice, if it spells none or two."""
-    found = None if _SERIAL.fullmatch(text.strip()) else spelling(text)
+    found = None if is_serial(text) else spelling(text)
     if found is None or found.ymd:
         raise ValueError(f"'{text}' is not a date. Write it as YYYY-MM-DD")
     if found.dmy and found.mdy and found.dmy != found.mdy and not date_order:
@@ -68,7 +78,7 @@ def parse_date(text: str, date_order: str | None = None) -> date:
 def _unambiguous(text: str) -> date | None:
     if found := _YEAR_FIRST.fullmatch(text):
         return _date(found[1], found[3], found[4])
-    if found := _COMPACT.fullmatch(text):
+    if found := _COMPACT.fullmatch(text) or _LETTERED.fullmatch(text):
         return _date(*found.groups())
     if found := _SERIAL.fullmatch(text):
         return _SERIAL_ZERO + timedelta(int(found[1])) if int(found[1]) in _SERIALS else None

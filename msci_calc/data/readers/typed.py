@@ -31,7 +31,7 @@ def typed(
                 others = (sheet.cells(i) for i in numbers if i != position)
                 found = as_numbers(cells, column, others, options.decimal, sheet.separator == ",")
             elif column.kind == "date":
-                found = as_dates(cells, options.date_order)
+                found = as_dates(cells, options.date_order, sheet.counts_from_1904)
             else:
                 found = _as_flags(cells) if column.kind == "flag" else _as_text(cells)
             columns.append(found.alias(column.name))

@@ -1,8 +1,15 @@
-"""A file's bytes, within limits that keep a small packed file from filling the memory."""
+"""One version of a file's bytes, within limits that keep a small file from filling the memory."""
 
 import io
+import os
+import shutil
+import stat
+import tempfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from msci_calc.core.errors import DataError
 
@@ -10,14 +17,52 @@ MAX_UNPACKED_BYTES = 4 * 2**30
 MAX_WORKBOOK_BYTES = 2**30
 # Real tables pack to a thirtieth at best. The ratio is not applied to small files.
 MAX_RATIO, RATIO_FROM_BYTES = 200, 64 * 2**20
+# More than this is unpacked twice: first only to measure it.
+KEPT_UNMEASURED_BYTES = 2**29
 
 
-def read_bytes(path: Path, most: int = -1) -> bytes:
+def shown(path: Path) -> str:
+    """A path as text that can be printed and stored, even if its bytes are not UTF-8."""
+    return os.fsencode(path).decode(errors="backslashreplace")
+
+
+@contextmanager
+def one_version(path: Path) -> Iterator[IO[bytes]]:
+    """The open file, which a rename cannot take away. It is an error if it is written meanwhile."""
     try:
         with path.open("rb") as file:
-            return file.read(most)
+            before = _version(file)
+            yield file
+            is_changed = _version(file) != before
     except OSError as error:
-        raise DataError(f"{path}: cannot be read ({error.strerror}). Check its name.") from None
+        raise DataError(
+            f"{shown(path)}: cannot be read ({error.strerror}). Check its name."
+        ) from None
+    if is_changed:
+        raise DataError(
+            f"{shown(path)}: was overwritten while it was being read. Run again. To deliver a "
+            "file safely, write it under a name that starts with '_', and then rename it."
+        )
+
+
+def _version(file: IO[bytes]) -> tuple[int, int] | None:
+    status = os.fstat(file.fileno())
+    return (status.st_size, status.st_mtime_ns) if stat.S_ISREG(status.st_mode) else None
+
+
+def private_copy(file: IO[bytes]) -> IO[bytes] | None:
+    """The file again, under no name, where nobody can change it. None if there is no room."""
+    with suppress(OSError):
+        copy = tempfile.TemporaryFile()  # noqa: SIM115
+        try:
+            file.seek(0)
+            shutil.copyfileobj(file, copy, 2**20)
+            copy.seek(0)
+        except OSError:
+            copy.close()
+        else:
+            return copy
+    return None
 
 
 def check_size(source: str, unpacked: int, packed: int, limit: int) -> None:
@@ -29,15 +74,27 @@ def check_size(source: str, unpacked: int, packed: int, limit: int) -> None:
 
 
 def gunzipped(raw: bytes, source: str) -> bytes:
+    kept, size = [], 0
+    for chunk in _chunks(raw, source):
+        size += len(chunk)
+        if size <= KEPT_UNMEASURED_BYTES:
+            kept.append(chunk)
+    return b"".join(kept if size <= KEPT_UNMEASURED_BYTES else _chunks(raw, source))
+
+
+def _chunks(raw: bytes, source: str) -> Iterator[bytes]:
+    """The ratio holds for each stretch of the file, so that a bomb is refused where it starts."""
     import gzip
 
-    chunks, size = [], 0
+    packed, size, stretch = io.BytesIO(raw), 0, (0, 0)
     try:
-        with gzip.open(io.BytesIO(raw)) as file:
-            while chunk := file.read(2**24):
+        with gzip.open(packed) as file:
+            while chunk := file.read(2**22):
                 size += len(chunk)
                 check_size(source, size, len(raw), MAX_UNPACKED_BYTES)
-                chunks.append(chunk)
+                if (grown := size - stretch[0]) > RATIO_FROM_BYTES:
+                    check_size(source, grown, packed.tell() - stretch[1], MAX_UNPACKED_BYTES)
+                    stretch = size, packed.tell()
+                yield chunk
     except (OSError, EOFError, zlib.error):
         raise DataError(f"{source}: is cut short or damaged. Fetch it again.") from None
-    return b"".join(chunks)
