@@ -2,11 +2,13 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from msci_calc.core.errors import CalcError
+from msci_calc.core.notices import Notice
 from msci_calc.definitions import shipped
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.drafts import Draft
@@ -24,6 +26,14 @@ def advising(index: Definition) -> Iterator[None]:
     except CalcError as error:
         error.args = (without_shipped_files(index, str(error)),)
         raise
+
+
+def with_advice(index: Definition, notices: Mapping[str, Notice]) -> dict[str, Notice]:
+    """Likewise for notices, by their ids."""
+    return {
+        key: replace(found, message=without_shipped_files(index, found.message))
+        for key, found in notices.items()
+    }
 
 
 def without_shipped_files(index: Definition, text: str) -> str:
@@ -62,9 +72,12 @@ def for_shipped_draft(draft: Draft, text: str) -> str:
     return place.sub(f"the shipped '{name}'", text) + _three_lines(name, line)
 
 
-def without_yaml(text: str) -> str:
-    """A message less the lines to write. What is left is the same for every index it touches."""
-    return _THREE_LINES.sub("", text)
+def grouped(messages: Iterable[tuple[str, str]]) -> list[tuple[list[str], str]]:
+    """Each message once, with the names that it is about. The YAML is that for the first."""
+    groups: dict[str, tuple[list[str], str]] = {}
+    for name, message in messages:
+        groups.setdefault(_THREE_LINES.sub("", message), ([], message))[0].append(name)
+    return list(groups.values())
 
 
 def _three_lines(name: str, line: str) -> str:

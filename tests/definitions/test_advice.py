@@ -3,8 +3,9 @@
 import pytest
 
 from msci_calc import CalcError, Project
+from msci_calc.core.notices import notice
 from msci_calc.definitions import shipped
-from msci_calc.definitions.advice import advising, without_yaml
+from msci_calc.definitions.advice import advising, grouped, with_advice
 from tests.builders import day, project
 
 
@@ -46,7 +47,8 @@ def test_three_lines_stand_in_for_the_shipped_file(desk, sample, name, change, l
     message = advised(tables | change(sample), name)
     lines = message.splitlines()[-3:]
     assert lines == [f"  name: {name}", f"  extends: {name}", f"  {line}"]
-    assert "shipped" not in without_yaml(message)
+    other = message.replace(name, "other")
+    assert grouped([(name, message), ("other", other)]) == [([name, "other"], message)]
     desk.write("configs/b.yaml", "\n".join(lines))
     assert Project().definitions(name).table["source"].to_list() == ["configs/b.yaml"]
 
@@ -56,6 +58,14 @@ def test_ones_own_definition_is_shown_the_shipped_splice_to_change(desk, sample)
     message = advised({"levels": sample["levels"], "rates": sample["rates"][:9]}, "mine", "configs")
     assert "a successor under 'rate' in configs/a.yaml." in message
     assert message.endswith("\n  rate: [usd-libor-on, {name: sofr, from: 2021-09-01, lag: 1}]")
+
+
+def test_a_notice_keeps_its_id():
+    index = Project()._open().definition("world-hedged-eur")
+    found = notice("some-code", "s", f"Set 'notional_lag: 0' in {index.source}.")
+    (changed,) = with_advice(index, {found.id: found}).values()
+    assert changed.id == found.id
+    assert changed.message.endswith("  extends: world-hedged-eur\n  notional_lag: 0")
 
 
 def test_a_shipped_definition_that_the_user_makes_invalid(desk, cli):
