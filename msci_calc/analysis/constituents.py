@@ -10,6 +10,7 @@ from msci_calc.core.errors import DataError, UsageError
 from msci_calc.engine.workspace import Workspace
 from msci_calc.families.constituents import views
 from msci_calc.families.constituents.index import portfolio_of
+from msci_calc.families.constituents.pro_forma import coming_rebalance
 from msci_calc.families.constituents.walk import Portfolio
 
 
@@ -18,9 +19,14 @@ def holdings(workspace: Workspace, index: str | Mapping[str, Any], day: date | N
     return Noted(views.holdings(_portfolio(again, day), day), _warnings(again))
 
 
-def proforma(workspace: Workspace, index: str | Mapping[str, Any], day: date | None) -> Noted:
+def proforma(
+    workspace: Workspace,
+    index: str | Mapping[str, Any],
+    day: date | None,
+    fund_size: float | None = None,
+) -> Noted:
     again = _recalculated(workspace, index, day)
-    return Noted(views.coming_review(_portfolio(again, day)), _warnings(again))
+    return Noted(coming_rebalance(_portfolio(again, day), fund_size), _warnings(again))
 
 
 def _recalculated(

@@ -22,4 +22,4 @@ def proforma(
         raise UsageError(
             f"the fund size is {fund_size:g}, but must be an amount above zero, such as 50000000."
         )
-    return constituents.proforma(workspace, index, day)
+    return constituents.proforma(workspace, index, day, fund_size)

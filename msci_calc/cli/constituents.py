@@ -26,6 +26,8 @@ _OVERALL = (
     *("cap_pivot", "high_pivot", "low_pivot", "turnover", "max_relative_increase", "distance"),
     "buffer_pct",
 )
+# What is printed of trades in securities, so that a line fits a terminal. A file has every column.
+_TRADES = ("item", "weight_before", "weight_after", "trade_value", "trade_shares")
 
 
 @click.command()
@@ -42,12 +44,20 @@ def holdings(session: Session, name: str, day: date | None, path: Path | None) -
 @click.command()
 @click.argument("name")
 @click.option("--date", "day", type=DATE, help="Use prices up to this day. [the last]")
+@click.option(
+    "--fund-size",
+    type=float,
+    metavar="AMOUNT",
+    help="Give a fund's trades. In the index's currency.",
+)
 @_OUTPUT
 @with_session
-def proforma(session: Session, name: str, day: date | None, path: Path | None) -> None:
-    """Show the coming review, from the data at hand."""
+def proforma(
+    session: Session, name: str, day: date | None, fund_size: float | None, path: Path | None
+) -> None:
+    """Show the coming rebalance, and a fund's trades for it."""
     session.note_sample_data()
-    _deliver(session, "proforma", session.project.proforma(name, day), path)
+    _deliver(session, "proforma", session.project.proforma(name, day, fund_size=fund_size), path)
 
 
 @click.command()
@@ -108,7 +118,9 @@ def _deliver(session: Session, what: str, found: Noted, path: Path | None) -> No
         shown = {k: f"{v:.4%}" if k in (*percent, "turnover") else v for k, v in overall.items()}
         output.print_fields(shown)
         output.print_text("")
-        output.print_frame(table.drop(overall), dict.fromkeys(table.columns, ".6f") | percent)
+        rows = table.select(_TRADES) if "trade_shares" in table.columns else table.drop(overall)
+        amounts = dict.fromkeys(("trade_value", "trade_shares"), "z,.2f")
+        output.print_frame(rows, dict.fromkeys(table.columns, ".6f") | percent | amounts)
 
 
 def _save(session: Session, what: str, table: pl.DataFrame, path: Path) -> None:

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from msci_calc import Project
-from tests.builders import Exchange, after, close_to, day, on, project, reasons
+from tests.builders import Exchange, after, calculate, close_to, day, on, project, reasons
 
 BASE, EVENT, ANNOUNCED, REVIEW = "2024-01-31", "2024-02-07", "2024-02-22", "2024-02-29"
 SHARES = {"G": 20} | {f"S{n:02}": 2 for n in range(40)}
@@ -143,3 +143,77 @@ def test_every_close_of_the_sample_is_compliant_through_every_kind_of_event(samp
     assert (
         sample["events"].filter(pl.col("predecessor").str.starts_with("N"))["type"].n_unique() == 4
     )
+
+
+@pytest.mark.parametrize(
+    ("limits", "ignored"),
+    [
+        ((20, 35, 35), "threshold_pct and combined_limit_pct in"),
+        ((5, 10, ...), "threshold_pct in"),
+        ((4, ..., 30), "combined_limit_pct in"),
+        ((10, None, 40), "combined_limit_pct in"),
+        ((35, 20, None), "threshold_pct in"),
+        ((8, ..., None), None),
+        ((8, None, ...), None),
+        ((8, None, None), None),
+        ((8, 5, None), None),
+        ((8, 8, 100), None),
+        ((4, ..., ...), None),
+        ((35, 20, 35), None),
+    ],
+)
+def test_a_limit_that_is_given_and_discarded_is_a_notice(limits, ignored):
+    names = ("single_limit_pct", "threshold_pct", "combined_limit_pct")
+    keys = {name: value for name, value in zip(names, limits, strict=True) if value is not ...}
+    result = parent(last=BASE).calculate("capped", **keys)
+    assert after(result, BASE)["G"] == close_to(min(0.009 * limits[0], 0.2))
+    assert [(n.code, n.message.startswith(ignored)) for n in result.notices] == [
+        ("limits-ignored", True)
+    ] * bool(ignored)
+    if not ignored:  # Nor in its stored form, which gives every key.
+        stored = result.definition.resolved()
+        assert project(parent(last=BASE).tables()).calculate(stored).notices == ()
+
+
+@pytest.mark.parametrize(
+    ("names", "are_classes"),
+    [
+        ("ACME-ord ACME-pref", True),
+        ("ACME ACMEL", True),
+        ("XY.A XY.B", True),
+        ("XYZ-A.ST XYZ-B.ST", True),
+        ("ACME3 ACME4", True),
+        ("MET META", False),
+        ("ACME.MC ACME.AX", False),
+        ("N-A N-B N-C N-D N-E", False),
+        ("NAME1 NAME2 NAME3 NAME4 NAME5", False),
+    ],
+)
+def test_share_classes_without_a_company_are_a_notice(names, are_classes):
+    exchange = parent().compose(EVENT, SHARES | dict.fromkeys(names.split(), 2))
+    found = [(n.code, n.subject, n.first_date) for n in exchange.calculate("capped").notices]
+    assert found == [("no-groups", names.replace(" ", ", "), day(EVENT))] * are_classes
+
+
+@pytest.mark.parametrize("facts", [{"company": "X.A"}, {"company": "other"}, {"country": "GB"}])
+def test_share_classes_are_no_notice_once_the_data_settles_it(facts):
+    exchange = parent().list("X.B", **facts).compose(EVENT, SHARES | {"X.A": 2, "X.B": 2})
+    assert exchange.calculate("capped").notices == ()
+
+
+def test_share_classes_that_are_never_held_together_are_no_notice():
+    exchange = parent().compose(EVENT, SHARES | {"X.A": 2}).compose(REVIEW, SHARES | {"X.B": 2})
+    assert exchange.calculate("capped").notices == ()
+
+
+def test_explain_shows_each_holdings_shares_and_factors():
+    exchange = parent({BASE: 1, "2024-02-05": 0.25}).act("2024-02-05", "G", split=4)
+    tables, is_giant = exchange.tables(), pl.col("security") == "G"
+    tables["constituents"] = tables["constituents"].with_columns(
+        shares=pl.when(is_giant).then(50.0).otherwise("shares"),
+        inclusion_factor=pl.when(is_giant).then(0.4),
+    )
+    details = calculate(tables, "capped", BASE).calculation.account(5).details
+    rows = details.select("security", "shares", "inclusion_factor", "constraint_factor")
+    assert rows.row(by_predicate=is_giant)[1:] == close_to((200, 0.4, GIANT))
+    assert rows.row(by_predicate=pl.col("security") == "S00")[1:] == close_to((2, 1, SMALL))

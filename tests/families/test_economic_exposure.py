@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from msci_calc.families.economic_exposure.selection import competition_ranks, select
-from tests.builders import Exchange, after, close_to, day, on
+from tests.builders import Exchange, after, calculate, close_to, day, on
 
 BASE, EVENT, REVIEW = "2024-04-30", "2024-05-07", "2024-05-31"
 SHARES = {"M": 10, "N": 30, "X": 20, "Y": 40}
@@ -135,3 +135,18 @@ def test_appendix_iii(row):
 def test_a_member_that_survives_a_merger_keeps_its_own_factor():
     exchange = parent().compose(EVENT, {"N": 40, "X": 20, "Y": 40}).event(EVENT, "merger", "M", "N")
     assert held(index(exchange), EVENT) == close_to({"N": N})
+
+
+def test_too_few_companies_is_one_notice_for_as_long_as_it_lasts():
+    def notices(base, *later):
+        keys = {"target": "emerging", "companies": 4, "review_dates": [EVENT, "2024-05-15", REVIEW]}
+        tables = parent(*later).tables()
+        return calculate(tables, "economic_exposure", base, pro_forma_days=0, **keys).notices
+
+    (lasting,) = notices("2024-05-01", ("2024-05-01", "Y", 0.0))
+    assert (lasting.first_date, lasting.last_date) == (day("2024-05-01"), day(REVIEW))
+    assert "only 3 companies" in lasting.message
+    spells = [("2024-05-01", "Y", 0.0), ("2024-05-10", "Y", 0.1), ("2024-05-20", "Y", 0.0)]
+    first, second = notices("2024-05-02", *spells)
+    assert (first.id, first.last_date) == (lasting.id, day(EVENT))
+    assert (second.id != first.id, second.first_date) == (True, day(REVIEW))

@@ -5,8 +5,9 @@ from typing import ClassVar, Self
 from pydantic import Field, model_validator
 
 from msci_calc.definitions.base import Definition
-from msci_calc.definitions.fields import ProFormaDays, ReviewMonths
+from msci_calc.definitions.fields import Name, ProFormaDays, ReviewMonths
 from msci_calc.families.capped.limits import Limits
+from msci_calc.families.constituents.reviews import ReviewDates
 
 
 class Capped(Definition):
@@ -21,8 +22,12 @@ class Capped(Definition):
     )
     buffer_pct: float = Field(10, ge=0, le=50, description="How far targets lie below the limits.")
     review_months: ReviewMonths = (2, 5, 8, 11)
+    review_dates: ReviewDates = ()
     pro_forma_days: ProFormaDays = 5
     breach_test: bool = Field(True, description="Rebalance at any close that breaches a limit.")
+    stand_ins: Name | None = Field(
+        None, description="The index in constituents whose securities make up for too few groups."
+    )
 
     @property
     def limits(self) -> Limits:
@@ -35,11 +40,29 @@ class Capped(Definition):
             return Limits.single(cap / 100)
         return Limits(cap / 100, threshold / 100, combined / 100)
 
+    @property
+    def chosen_limits(self) -> set[str]:
+        """The keys of the combined limit that someone chose, and did not merely leave as they are.
+
+        A default that is written out counts, but not in a stored definition, which spells out every
+        key, nor beside a null combined limit, which plainly asks for a single cap.
+        """
+        keys, fields = {"threshold_pct", "combined_limit_pct"}, type(self).model_fields
+        is_spelt_out = {"description", "parent_currency", "fee_day_basis"} <= self.model_fields_set
+        if is_spelt_out or self.combined_limit_pct is None:
+            return {key for key in keys if getattr(self, key) != fields[key].default}
+        return keys & self.model_fields_set
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.limits.combined < self.limits.cap:
             raise ValueError(
                 "combined_limit_pct is below single_limit_pct. Raise it, or set it to null for a "
                 "single cap alone"
+            )
+        if self.stand_ins == self.parent:
+            raise ValueError(
+                "stand_ins is the parent itself. Name the index in constituents that lists the "
+                "securities which may be added to it"
             )
         return self

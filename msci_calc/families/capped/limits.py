@@ -1,5 +1,6 @@
 """Concentration limits on the weights of group entities."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,11 @@ class Limits:
         above = np.arange(min(groups, int(1 / self.threshold)) + 1)
         room = np.minimum(above * self.cap, self.combined) + (groups - above) * self.threshold
         return bool(room.max() >= 1 - EPSILON)
+
+    @property
+    def fewest_groups(self) -> int:
+        """The least number of groups that have room: 16 for 10/40."""
+        return bisect_left(range(int(1 / self.threshold) + 2), True, 1, key=self.have_room_for)
 
     def area(self, weights: Floats) -> Floats:
         """The sum of the weights above the threshold, over the last axis."""

@@ -11,8 +11,11 @@ from msci_calc.core.arrays import EPSILON, Array, Floats, Ints, shares_of_total,
 from msci_calc.core.days import Day, as_date
 from msci_calc.families.capped.definition import Capped
 from msci_calc.families.capped.solution import solve
+from msci_calc.families.capped.stand_ins import StandIns
+from msci_calc.families.constituents.reviews import Reviews
 from msci_calc.families.constituents.rules import Change, Decision, ProForma, Rules
 from msci_calc.families.constituents.universe import Composition, Universe
+from msci_calc.market.inputs import Inputs
 
 
 class CappedRules(Rules):
@@ -24,12 +27,20 @@ class CappedRules(Rules):
         ),
     }
 
-    def __init__(self, universe: Universe, index: Capped) -> None:
+    def __init__(self, universe: Universe, index: Capped, parent: Universe | None = None) -> None:
+        """`parent` is the universe without its stand-ins."""
         super().__init__(universe)
+        self.index, self.parent = index, parent or universe
         self.limits, self.buffer_pct = index.limits, index.buffer_pct
-        self.review_months, self.pro_forma_days = index.review_months, index.pro_forma_days
+        self.reviews = Reviews(index.review_months, index.review_dates, index.pro_forma_days)
         self.tests_daily = index.breach_test
         self._groups = lru_cache(maxsize=4)(self._number_groups)
+
+    def through(self, inputs: Inputs, close: Day, today: Day) -> Rules:
+        if self.parent.eligible is None:
+            return self
+        chooser = StandIns(inputs, self.parent, self.parent.eligible, self.reviews, today)
+        return CappedRules(chooser.added(self.limits.fewest_groups, close), self.index, self.parent)
 
     def construct(self, day: Day, composition: Composition, parent_weights: Floats) -> Decision:
         return self._rebalance("base", day, composition, parent_weights)
@@ -83,11 +94,13 @@ class CappedRules(Rules):
     def headroom(self, composition: Composition, weights: Floats) -> dict[str, Array]:
         groups, limits = self._by_group(composition, weights), self.limits
         own = groups[self._groups(composition)[0]]
-        columns = {"group_weight": own, "single_headroom": limits.cap - own}
+        columns: dict[str, Array] = {"group_weight": own, "single_headroom": limits.cap - own}
         if not limits.is_single:
             above = own > limits.threshold + EPSILON
             columns["threshold_headroom"] = np.where(above, np.nan, limits.threshold - own)
             columns["combined_headroom"] = np.full(len(own), limits.combined - limits.area(groups))
+        if self.parent.eligible:
+            columns["stand_in"] = np.isin(composition.members, composition.stand_ins)
         return columns
 
     def limits_in_words(self, observed: dict[str, Any]) -> str:

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from msci_calc.core.days import add_weekdays, weekdays
 from msci_calc.families.calculation import Account
-from msci_calc.families.constituents.walk import Portfolio, review_days
+from msci_calc.families.constituents.walk import Portfolio
 
 _REBALANCED = {
     "review": "Rebalanced: this is the close of a regular review.",
@@ -31,6 +30,7 @@ def account(portfolio: Portfolio, i: int, observed: dict[str, Any]) -> Account:
     splits = [prices.splits.so_far(members, close) for close in portfolio.days[span]]
     quotes = prices.on(rows, members) / splits
     gain = stretch.values[1] + adjustment + dividend - stretch.values[0]
+    inclusion = universe.inclusion_factors(holding.composition, portfolio.days[i - 1])
     details = pl.DataFrame(
         {
             "security": universe.names[members],
@@ -42,6 +42,9 @@ def account(portfolio: Portfolio, i: int, observed: dict[str, Any]) -> Account:
             "fx_change": rates[1] / rates[0] - 1,
             "dividend_part": dividend / before,
             "contribution": gain / before,
+            "shares": holding.composition.shares * splits[0] / inclusion,
+            "inclusion_factor": inclusion,
+            "constraint_factor": holding.held,
         }
     ).filter(holding.held > 0)
     formulas = [
@@ -52,8 +55,18 @@ def account(portfolio: Portfolio, i: int, observed: dict[str, Any]) -> Account:
         f"{before:.12g} - 1",
     ]
     details = details.sort(pl.col("contribution").abs(), descending=True, maintain_order=True)
-    words = (_why(portfolio, i), portfolio.rules.limits_in_words(observed))
-    return Account(formulas, " ".join(words).strip(), details)
+    words = (
+        _why(portfolio, i),
+        portfolio.rules.limits_in_words(observed),
+        _stand_ins(portfolio, i),
+    )
+    return Account(formulas, " ".join(filter(None, words)), details)
+
+
+def _stand_ins(portfolio: Portfolio, i: int) -> str:
+    columns = portfolio.after_close(portfolio.days[i]).composition.stand_ins
+    names = ", ".join(portfolio.universe.securities[column] for column in columns)
+    return names and f"Standing in for the groups that the parent lacks: {names}."
 
 
 def _why(portfolio: Portfolio, i: int) -> str:
@@ -61,6 +74,6 @@ def _why(portfolio: Portfolio, i: int) -> str:
     holding = portfolio.after_close(day)
     if holding.start == i:
         return _REBALANCED[holding.decision.reason]
-    coming = review_days(portfolio.rules, weekdays(day, add_weekdays(day, 270)))
-    review = f", and the next review is on {coming[0]}" if len(coming) else ""
+    coming = portfolio.rules.reviews.next_after(day)
+    review = "" if coming is None else f", and the next review is on {coming}"
     return f"Not rebalanced: the parent's composition did not change{review}."

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from msci_calc.core.arrays import Array, Ints
+from msci_calc.core.arrays import Array, Bools, Ints
 from msci_calc.core.days import add_weekdays
 from msci_calc.data.tables.table import Table
 from msci_calc.families.constituents.dated_rows import DatedRows
@@ -41,6 +41,8 @@ class Facts:
     company: Fact
     group: Fact
     checksums: Array
+    # Whether the row gives neither a company nor a group.
+    is_ungrouped: Bools
 
 
 def read_facts(table: Table, securities: list[str]) -> Facts:
@@ -51,12 +53,14 @@ def read_facts(table: Table, securities: list[str]) -> Facts:
         pl.col("date").fill_null(date(1800, 1, 1)),
         company=company,
         group=pl.coalesce("group", company),
+        is_ungrouped=pl.coalesce("company", "group").is_null(),
     )
     names = ("country", "currency", "company", "group")
     closes = add_weekdays(rows["date"].to_numpy(), 0)
     return Facts(
         DatedRows(rows[COLUMN].to_numpy().astype(np.int64), closes),
         checksums=checksums(map(repr, rows.select(names).iter_rows())),
+        is_ungrouped=rows["is_ungrouped"].to_numpy(),
         **{name: Fact.of(rows[name]) for name in names},
     )
 

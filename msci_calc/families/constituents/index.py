@@ -32,11 +32,16 @@ def portfolio_of(calculation: Closes) -> Portfolio:
 
 
 def calculate_constituents(
-    index: Definition, inputs: Inputs, rules_for: Callable[[Universe], Rules]
+    index: Definition,
+    inputs: Inputs,
+    rules_for: Callable[[Universe], Rules],
+    stand_ins: str | None = None,
 ) -> Calculation:
-    universe = Universe.of(inputs, inputs.scope.parent)
-    days = _calendar(inputs, universe)
-    portfolio = walk(inputs, rules_for(universe), days)
+    parent = Universe.of(inputs, inputs.scope.parent, stand_ins)
+    days = _calendar(inputs, parent)
+    rules = rules_for(parent).through(inputs, days[-1], days[-1])
+    universe, portfolio = rules.universe, walk(inputs, rules, days)
+    inputs.ledger.note(*rules.notices())
     check_prices(inputs, universe, Need.on(days), _held(portfolio))
     warn_of_odd_prices(inputs, portfolio.valuation, days, _held(portfolio))
     spans = composition_spans(universe, days)

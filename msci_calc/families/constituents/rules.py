@@ -1,6 +1,6 @@
 """What a family of constituents decides. The base class decides nothing: every factor is 1."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -9,8 +9,11 @@ import polars as pl
 
 from msci_calc.core.arrays import Array, Days, Floats, Ints, positions_in
 from msci_calc.core.days import Day
+from msci_calc.core.notices import Notice
 from msci_calc.families.constituents.events import Event
+from msci_calc.families.constituents.reviews import Reviews
 from msci_calc.families.constituents.universe import Composition, Universe
+from msci_calc.market.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -68,8 +71,7 @@ class ProForma:
 
 
 class Rules:
-    review_months: Sequence[int] = ()
-    pro_forma_days: int = 0
+    reviews = Reviews()
     tests_daily: bool = False
 
     # The report's columns that `Decision.summary` and `Decision.details` fill.
@@ -80,6 +82,10 @@ class Rules:
 
     def __init__(self, universe: Universe) -> None:
         self.universe = universe
+
+    def through(self, inputs: Inputs, close: Day, today: Day) -> "Rules":
+        """These rules, with all that they add to the parent up to a close, as known `today`."""
+        return self
 
     def construct(self, day: Day, composition: Composition, parent_weights: Floats) -> Decision:
         """The factors at the base date's close."""
@@ -111,6 +117,10 @@ class Rules:
     def headroom(self, composition: Composition, weights: Floats) -> dict[str, Array]:
         """Columns of `holdings`, with a value for each member."""
         return {}
+
+    def notices(self) -> Iterable[Notice]:
+        """What there is to say of the decisions so far."""
+        return ()
 
     def limits_in_words(self, observed: dict[str, Any]) -> str:
         """A sentence on how a close stands against the limits, from what `observe` gave."""

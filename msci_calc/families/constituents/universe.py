@@ -1,6 +1,6 @@
 """A parent index in `constituents`: its securities, their prices, and each of its compositions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,24 +25,30 @@ class Composition:
     """The parent after the close of `day`. Each array has a value for each of the `members`.
 
     `shares` are free-float shares before all splits, and `facts` are rows of `Universe.facts`.
+    `stand_ins` are those of the members that an index has added to the parent.
     """
 
     day: Day
     members: Ints
     shares: Floats
     facts: Ints
+    stand_ins: tuple[int, ...] = ()
 
     def is_like(self, other: "Composition") -> bool:
         return (
             np.array_equal(self.members, other.members)
             and np.array_equal(self.facts, other.facts)
+            and self.stand_ins == other.stand_ins
             and np.allclose(self.shares, other.shares, rtol=EPSILON, atol=0)
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Universe:
-    """Securities are numbered in the order of their names. `changes` are the compositions' days."""
+    """Securities are numbered in the order of their names. `changes` are the compositions' days.
+
+    `eligible` is the index that lists possible stand-ins, with the same securities and prices.
+    """
 
     name: str
     market: Market
@@ -53,22 +59,22 @@ class Universe:
     changes: Days
     snapshot_days: Days
     renames: list[Rename]
+    eligible: "Universe | None" = None
 
     @classmethod
-    def of(cls, inputs: Inputs, name: str) -> "Universe":
-        table = inputs.market.required("constituents", f"parent '{name}'")
-        if not table.has(index=name):
-            names = table.names("index")
-            raise DataError(
-                f"parent '{name}' is not an index in {table.location}."
-                f"{did_you_mean(name, names) or f' The table has {listing(names)}.'}\n"
-                f"Add its constituents, or change 'parent' in {inputs.scope.source}."
-            )
-        universe = inputs.market.shared(
-            "universe", name, lambda: _read(inputs.market, name), keep=2
-        )
-        inputs.ledger.note(*inputs.market.table("constituents").lookalikes(index=name))
-        return universe
+    def of(cls, inputs: Inputs, name: str, stand_ins: str | None = None) -> "Universe":
+        names = (name,) if stand_ins is None else (name, stand_ins)
+        for key, own in zip(("parent", "stand_ins"), names, strict=False):
+            table = inputs.market.required("constituents", f"{key} '{own}'")
+            if not table.has(index=own):
+                known = table.names("index")
+                raise DataError(
+                    f"{key} '{own}' is not an index in {table.location}."
+                    f"{did_you_mean(own, known) or f' The table has {listing(known)}.'}\n"
+                    f"Add its constituents, or change '{key}' in {inputs.scope.source}."
+                )
+            inputs.ledger.note(*table.lookalikes(index=own))
+        return inputs.market.shared("universe", names, lambda: _read(inputs.market, names), keep=2)
 
     @cached_property
     def names(self) -> pl.Series:
@@ -114,6 +120,22 @@ class Universe:
         """The row of the prices for a day."""
         return count_through(self.prices.days, day) - 1
 
+    def groups(self, composition: Composition) -> Ints:
+        """The group entities that a composition holds, as codes of `facts.group`."""
+        return np.unique(self.facts.group.codes[composition.facts])
+
+    def inclusion_factors(self, composition: Composition, day: Day) -> Floats:
+        """Each member's inclusion factor after a day's close."""
+        factors: dict[str, float | None] = {}
+        for index in (self,) if self.eligible is None else (self.eligible, self):
+            rows = self.market.table("constituents").rows(index=index.name).frame
+            rows = rows.filter(pl.col("date") < as_date(add_weekdays(day, 1)))
+            rows = rows.filter(pl.col("date") == pl.col("date").max(), pl.col("shares") > 0)
+            factors |= {
+                s: f for s, f in rows.select("security", "inclusion_factor").rows() if f != 0
+            }
+        return np.array([factors[name] or 1.0 for name in self.names[composition.members]])
+
     def known_as(self, members: Ints, after: Day, through: Day) -> Ints:
         """The numbers of securities once the renames between two closes are made."""
         for rename in self.renames:
@@ -145,19 +167,35 @@ class Universe:
         return composition
 
 
-def _read(market: Market, name: str) -> Universe:
-    rows = market.table("constituents").rows(index=name).frame
-    securities = sorted(rows["security"].unique())
-    dates, starts = np.unique(rows["date"].to_numpy(), return_index=True)
-    closes = add_weekdays(dates, 0)  # A weekend's snapshot holds from Friday's close.
-    purpose = f"the constituents of '{name}'"
+def _read(market: Market, names: tuple[str, ...]) -> Universe:
+    """The first of these indexes, with the second, if any, as its eligible securities."""
+    snapshots = [market.table("constituents").rows(index=name).frame for name in names]
+    securities = sorted({security for rows in snapshots for security in rows["security"].unique()})
+    purpose = f"the constituents of '{names[0]}'"
     facts = read_facts(market.required("securities", purpose), securities)
-    first_day = add_weekdays(closes[0], -MAX_LOOK_BACK)
-    renames = find_renames(market.table("events"), [rows], securities, facts)
+    first_close = add_weekdays(snapshots[0]["date"].to_numpy().min(), 0)
+    renames = find_renames(market.table("events"), snapshots, securities, facts)
     table = market.required("prices", purpose)
     quotes = with_shared_prices(table, securities, renames)
-    prices = read_prices(table, quotes, securities, first_day)
+    prices = read_prices(table, quotes, securities, add_weekdays(first_close, -MAX_LOOK_BACK))
 
+    def index(name: str, rows: pl.DataFrame) -> Universe:
+        compositions, closes = _compositions(rows, securities, prices, facts)
+        changes = np.array([composition.day for composition in compositions])
+        return Universe(
+            name, market, securities, prices, facts, compositions, changes, closes, renames
+        )
+
+    parent, *others = map(index, names, snapshots)
+    return replace(parent, eligible=others[0]) if others else parent
+
+
+def _compositions(
+    rows: pl.DataFrame, securities: list[str], prices: Prices, facts: Facts
+) -> tuple[list[Composition], Days]:
+    """An index's compositions that differ from the one before, and the closes of its snapshots."""
+    dates, starts = np.unique(rows["date"].to_numpy(), return_index=True)
+    closes = add_weekdays(dates, 0)  # A weekend's snapshot holds from Friday's close.
     free_float = pl.col("shares") * pl.col("inclusion_factor").fill_null(1)
     rows = rows.select("date", column_numbers(securities), shares=free_float)
     columns = rows[COLUMN].to_numpy().astype(np.int64)
@@ -172,5 +210,4 @@ def _read(market: Market, name: str) -> Universe:
         composition = Composition(day, members, held, facts.dated.latest(members, day))
         if not compositions or not composition.is_like(compositions[-1]):
             compositions.append(composition)
-    changes = np.array([composition.day for composition in compositions])
-    return Universe(name, market, securities, prices, facts, compositions, changes, closes, renames)
+    return compositions, closes

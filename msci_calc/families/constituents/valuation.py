@@ -84,6 +84,11 @@ class Valuation:
             inputs, universe, Need(days, use, use), [(slice(None), composition)], use
         )
 
+    def currencies(self, i: int, members: Ints) -> list[str]:
+        """The currency of each security's price on one of the days."""
+        codes = _currencies(self.universe, self.rows[[i]], members)
+        return [self.universe.facts.currency.names[code] for code in codes]
+
     def exchange_rates(self, span: slice, members: Ints) -> Floats:
         """The home value of one unit of each security's price."""
         codes = _currencies(self.universe, self.rows[span], members)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from msci_calc.core.arrays import Array, Days, Floats
-from msci_calc.core.days import Day, add_weekdays, count_through, month_end, month_numbers, weekdays
+from msci_calc.core.days import Day, count_through, weekdays
 from msci_calc.families.constituents.events import read_events
 from msci_calc.families.constituents.returns import Stretch
 from msci_calc.families.constituents.rules import Change, Decision, ProForma, Rules
@@ -66,19 +66,10 @@ class Portfolio:
 
     def pro_forma(self, review: Day, last: Day) -> ProForma:
         """The review of a day, as the prices up to `last` show it."""
-        days = weekdays(min(add_weekdays(review, -self.rules.pro_forma_days), last), last)
+        days = weekdays(min(self.rules.reviews.announcement(review), last), last)
         composition = self.universe.after_close(review)
-        return ProForma(composition, days, self.pro_forma_weights(review, composition, days))
-
-    def pro_forma_weights(self, effective: Day, composition: Composition, days: Days) -> Floats:
-        """The parent's weights for a composition that takes effect later, at these days' prices."""
-        valuation = Valuation.ahead(self.inputs, self.universe, composition, effective, days)
-        return valuation.weights(slice(None), composition)
-
-
-def review_days(rules: Rules, days: Days) -> Days:
-    ends: Days = days[days == month_end(days)]
-    return ends[np.isin(month_numbers(ends), rules.review_months)]
+        valuation = Valuation.ahead(self.inputs, self.universe, composition, review, days)
+        return ProForma(composition, days, valuation.weights(slice(None), composition))
 
 
 def composition_spans(universe: Universe, days: Days) -> Iterator[tuple[slice, Composition]]:
@@ -97,7 +88,7 @@ def walk(inputs: Inputs, rules: Rules, days: Days) -> Portfolio:
         Portfolio(inputs, rules, days, valuation),
         read_events(inputs, universe, days),
     )
-    reviews = review_days(rules, days[1:])
+    reviews = rules.reviews.among(days[1:])
     stops = np.flatnonzero(np.isin(days, [*universe.changes, *reviews, *events, days[-1]]))
 
     def hold(i: int, composition: Composition, decision: Decision) -> Holding:

@@ -1,6 +1,9 @@
 """Weights of an economic exposure index at its reviews, and through corporate events."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -10,12 +13,13 @@ from pydantic import BeforeValidator, Field
 from msci_calc.core.arrays import Array, Bools, Floats, total
 from msci_calc.core.days import Day, as_date
 from msci_calc.core.errors import DataError, listing
-from msci_calc.core.notices import notice
+from msci_calc.core.notices import Notice, notice
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.fields import Country, Name, ProFormaDays, ReviewMonths, as_list
 from msci_calc.families.calculation import Calculation, Family, labels
 from msci_calc.families.constituents.events import Event
 from msci_calc.families.constituents.index import calculate_constituents
+from msci_calc.families.constituents.reviews import ReviewDates, Reviews
 from msci_calc.families.constituents.rules import Change, Decision, ProForma, Rules
 from msci_calc.families.constituents.universe import Composition, Universe
 from msci_calc.families.economic_exposure.estimates.estimator import Estimator
@@ -51,6 +55,7 @@ class EconomicExposure(Definition):
     companies: int = Field(ge=1, description="The target number of companies.")
     buffer_pct: float = Field(20, ge=0, le=100, description="The buffer around that number.")
     review_months: ReviewMonths = (5, 11)
+    review_dates: ReviewDates = ()
     pro_forma_days: ProFormaDays = 9
     exclude_countries: Annotated[tuple[Country, ...], BeforeValidator(as_list)] = Field(
         (), description="Countries whose securities are dropped after selection, with no refill."
@@ -71,7 +76,8 @@ class ExposureRules(Rules):
     def __init__(self, universe: Universe, index: EconomicExposure, inputs: Inputs) -> None:
         super().__init__(universe)
         self.index, self.inputs = index, inputs
-        self.review_months, self.pro_forma_days = index.review_months, index.pro_forma_days
+        self.reviews = Reviews(index.review_months, index.review_dates, index.pro_forma_days)
+        self._selected: list[tuple[Day, int]] = []  # How many companies, at each selection.
         self._is_excluded = np.isin(universe.facts.country.names, index.exclude_countries)
 
     def construct(self, day: Day, composition: Composition, parent_weights: Floats) -> Decision:
@@ -100,6 +106,24 @@ class ExposureRules(Rules):
     def held(self, composition: Composition, factors: Floats) -> Floats:
         return np.where(self._excluded(composition), 0.0, factors)
 
+    def notices(self) -> Iterator[Notice]:
+        """One for each run of selections that found too few companies."""
+        index = self.index
+        for is_short, run in groupby(self._selected, lambda found: found[1] < index.companies):
+            if is_short:
+                days, counts = zip(*run, strict=True)
+                first, last = as_date(days[0]), as_date(days[-1])
+                later = f", and too few at each review up to {last}" if last > first else ""
+                message = (
+                    f"only {counts[0]} companies have any exposure on {first}{later}, so the index "
+                    f"holds fewer than its {index.companies}. Add reports, or lower 'companies'."
+                )
+                # A base date is the index's own, so it is no part of the id.
+                began = first if first > index.base_date else None
+                wanted = index.target, index.companies
+                found = notice("too-few-companies", index.parent, message, began, evidence=wanted)
+                yield replace(found, first_date=first, last_date=last)
+
     def _select(self, reason: str, day: Day, pro_forma: ProForma, factors: Floats) -> Decision:
         """Sections 2.2 to 2.5: select companies, and weigh by market capitalization x exposure."""
         composition, parent_weights = pro_forma.composition, pro_forma.parent_weights[-1]
@@ -108,16 +132,7 @@ class ExposureRules(Rules):
         exposure = self._exposures(day, pro_forma, company)
         was_member = np.bincount(company, factors > 0, len(companies)) > 0
         steps = select(exposure, was_member, self.index.companies, self.index.buffer_pct)
-        if np.count_nonzero(steps) < self.index.companies:
-            self.inputs.ledger.note(
-                notice(
-                    "too-few-companies",
-                    self.index.name,
-                    f"only {np.count_nonzero(steps)} companies have any exposure on {day}, so the "
-                    f"index holds fewer than its {self.index.companies}.",
-                    day,
-                )
-            )
+        self._selected.append((day, int(np.count_nonzero(steps))))
         tilt = (exposure * (steps > 0))[company]
         self._check_not_empty(day, composition, tilt)
         words = np.where(exposure > 0, 4 * was_member + steps, _NO_EXPOSURE)[company]
