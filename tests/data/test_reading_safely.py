@@ -213,3 +213,16 @@ def test_a_project_calculates_the_same_from_pandas_and_arrow(desk):
     assert Project(data=data).calculate("s").levels.equals(Project().calculate("s").levels)
     with pytest.raises(DataError, match=r"is a list\. Give a polars or pandas DataFrame"):
         read({"rates": [1]})
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
+def test_a_pipe_in_the_data_folder_is_not_waited_for():
+    os.mkfifo("rates.csv")
+    with pytest.raises(DataError, match="is a pipe or a device"):
+        read()
+
+
+def test_lost_and_found_is_passed_over():
+    Path("rates/lost+found").mkdir(parents=True)
+    Path("rates/lost+found/1.csv").write_text("rubbish")
+    assert read() == []

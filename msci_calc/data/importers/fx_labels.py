@@ -4,6 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from msci_calc.reference.countries import is_currency
+
 _TENORS = {
     "forward_tn": "T ?N|TOM ?NEXT",
     "forward_1w": "1 ?W(?:EEK)?|SW",
@@ -63,8 +65,6 @@ class Label:
 
 def parse_label(header: str) -> Label | None:
     """From 'JPY', 'EUR/USD', 'USDJPY=X', 'EURUSD1M Curncy', 'JPY per USD 1M points' and so on."""
-    from babel.numbers import is_currency
-
     header = unicodedata.normalize("NFKC", header).upper()
     if named := _series_code(header):
         return named

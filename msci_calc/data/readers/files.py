@@ -5,7 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-from msci_calc.core.errors import DataError
+from msci_calc.core.errors import DataError, plural
+from msci_calc.core.log import timed
 from msci_calc.data.readers.columns import Column, Part
 from msci_calc.data.readers.delimited import delimited_sheet
 from msci_calc.data.readers.frames import frame_sheet
@@ -31,11 +32,19 @@ def read_file(
 ) -> Part:
     """Read one file of a table against its declared columns."""
     headings = {heading(column.name) for column in columns}
-    try:
-        sheet = open_sheet(path, header_with(columns), options, headings=headings, only=only)
-    except NoTableError as error:
-        raise missing_columns(shown(path), error.rows, columns) if error.rows else error from None
-    return read_sheet(sheet, columns, options)
+    if path.exists() and not path.is_file():  # Opening a pipe waits for its writer.
+        raise DataError(f"{shown(path)}: is a pipe or a device. Put a plain file in its place.")
+    with timed(f"read {shown(path)}") as details:
+        try:
+            sheet = load(path, options, headings=headings, only=only)(
+                header_with(columns), HEAD_ROWS
+            )
+        except NoTableError as error:
+            missing = error.rows and missing_columns(shown(path), error.rows, columns)
+            raise missing or error from None
+        part = read_sheet(sheet, columns, options)
+        details.append(plural(part.frame.height, "row"))
+    return part
 
 
 def read_frame(frame: object, source: str, columns: Sequence[Column], options: ReadOptions) -> Part:

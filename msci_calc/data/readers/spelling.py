@@ -3,7 +3,9 @@
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, lru_cache
+
+from msci_calc.reference.date_words import month_numbers, weekday_names
 
 FIRST_YEAR, LAST_YEAR = 1800, 2200
 ORDERS = ("dmy", "mdy")
@@ -12,7 +14,6 @@ ORDERS = ("dmy", "mdy")
 _SERIALS = range(10_000, 80_000)
 _SERIAL_ZERO = date(1899, 12, 30)
 _LONGEST = 80
-_LANGUAGES = ("en", "de", "de_AT", "fr", "es", "it", "nl", "pt", "sv", "da", "nb", "pl")
 
 _TIME = re.compile(
     r"(?:t|,?\s+)(\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]m)?)"
@@ -39,6 +40,7 @@ class Spelling:
     has_time: bool = False
 
 
+@lru_cache(maxsize=2**15)  # Columns side by side have the same dates.
 def spelling(text: str) -> Spelling | None:
     """The possible meanings of a text; None if it is no date. A time of day is ignored."""
     text, has_time = text.strip().lower(), False
@@ -109,14 +111,6 @@ def _date(year: str, month: str | int, day: str) -> date | None:
 
 @cache
 def _names() -> tuple[dict[str, int], set[str]]:
-    """The names of months and of weekdays in the main European languages, from Unicode CLDR."""
-    from babel import Locale
-
-    months, weekdays = {"sept": 9, "mrz": 3, "maerz": 3, "fevr": 2, "aout": 8}, set()
-    for locale in map(Locale.parse, _LANGUAGES):
-        for context in ("format", "stand-alone"):
-            for width in ("wide", "abbreviated"):
-                names = locale.months[context][width].items()
-                months |= {name.lower().rstrip("."): number for number, name in names}
-                weekdays |= {n.lower().rstrip(".") for n in locale.days[context][width].values()}
-    return months, weekdays
+    """The names of months and of weekdays in the main European languages."""
+    others = {"sept": 9, "mrz": 3, "maerz": 3, "fevr": 2, "aout": 8}
+    return others | month_numbers(), weekday_names()

@@ -69,7 +69,7 @@ def table_files(folder: Path, name: str) -> list[Path]:
 
 def is_passed_over(name: str) -> bool:
     """Whether a file's name is that of a temporary file, a marker or a README."""
-    return name.lower().startswith((".", "_", "~", "readme"))
+    return name.lower().startswith((".", "_", "~", "readme", "lost+found"))
 
 
 def _drops(folder: Path) -> list[Path]:
