@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis.database import DirectoryBasedExampleDatabase
 
 from msci_calc.cli import invoke
+from msci_calc.core.log import LOG
 from tests.builders import ROOT, levels, rates, weekdays
 
 # `make test` draws the same few examples every time. `make fuzz` draws many new ones.
@@ -45,6 +47,7 @@ def _own_folder(tmp_path, monkeypatch):
         monkeypatch.delenv(name)
     monkeypatch.setenv("MSCI_CALC_DEBUG", "1")
     monkeypatch.chdir(tmp_path)
+    LOG.setLevel(logging.NOTSET)
 
 
 @pytest.fixture
@@ -83,8 +86,8 @@ def spawn():
 
     yield start
     for process in started:
-        process.kill()
-        process.communicate()
+        with process:
+            process.kill()
 
 
 class Desk:

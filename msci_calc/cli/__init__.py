@@ -1,20 +1,24 @@
 """The command line, and its one error boundary. Nothing here imports polars or NumPy."""
 
 import gc
+import io
 import os
 import signal
 import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from types import FrameType
 
 import click
 
 from msci_calc.cli import analyse, browse, checking, constituents, importing, running, setup, stored
-from msci_calc.cli.output import print_error, print_json
+from msci_calc.cli.output import LogPrinter, print_error, print_json
 from msci_calc.cli.session import common_options
-from msci_calc.core.errors import CalcError, unexpected
+from msci_calc.cli.streams import prepare_streams
+from msci_calc.core import stopping
+from msci_calc.core.errors import CalcError, is_panic, unexpected
+from msci_calc.core.formatting import printable
+from msci_calc.core.log import LOG
 from msci_calc.core.version import VERSION
 
 
@@ -36,26 +40,24 @@ for _module in (running, browse, stored, checking, analyse, constituents, import
         cli.add_command(_command)
 
 
-class Terminated(BaseException):
-    """SIGTERM, which unwinds a run as Ctrl-C does."""
-
-
 def main() -> None:
-    signal.signal(signal.SIGTERM, _terminate)
+    prepare_streams()
+    stopping.handle_signals(_end_now)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # No matrix algebra here repays its threads.
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
     # Collecting garbage during the imports, and undoing them at exit, is a third of a short run.
     gc.disable()
-    collector = threading.Timer(1, gc.enable)
-    collector.daemon = True
-    collector.start()
-    code = invoke(sys.argv[1:])
+    try:
+        collector = threading.Timer(1, gc.enable)
+        collector.daemon = True
+        collector.start()
+        code = invoke(sys.argv[1:])
+        stopping.ignore_signals()
+    except stopping.Stopped as stop:  # It came just outside the boundary.
+        code = _failed(sys.argv[1:], stop)
     if "multiprocessing.util" in sys.modules:  # It has clearing up of its own to do at exit.
         gc.freeze()
         sys.exit(code)
-    with suppress(OSError):
+    with suppress(OSError, CalcError):
         sys.stderr.flush()
         sys.stdout.flush()
     os._exit(code)
@@ -63,38 +65,66 @@ def main() -> None:
 
 def invoke(arguments: Sequence[str]) -> int:
     """Run a command line, and give its exit code."""
+    printer, level = LogPrinter(), LOG.level
+    LOG.addHandler(printer)
     try:
+        if os.environ.get("_MSCI_CALC_COMPLETE"):
+            from msci_calc.cli.completion import complete
+
+            return complete(cli)
         with cli.make_context("msci-calc", list(arguments)) as context:
             code = cli.invoke(context)
         sys.stdout.flush()
+        stopping.check()
         return code or 0
     except click.exceptions.Exit as done:
         return done.exit_code
-    except click.ClickException as error:
-        error.show()
-        return _failed(arguments, error.format_message(), error.exit_code, shown=True)
-    except (KeyboardInterrupt, Terminated) as stop:
-        number = signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT
-        message = f"stopped by {number.name}. Each index is wholly old or wholly new."
-        return _failed(arguments, message, 128 + number)
-    except BrokenPipeError:  # As from `| head`. Python must not flush to that pipe again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BaseException as error:
+        return _failed(arguments, error)
+    finally:
+        LOG.removeHandler(printer)
+        LOG.setLevel(level)
+
+
+def _failed(arguments: Sequence[str], error: BaseException) -> int:
+    """Say what ended a command, and give its exit code."""
+    if stopping.received() or isinstance(error, KeyboardInterrupt):
+        message, code = _stopped(stopping.received() or signal.SIGINT)
+    elif isinstance(error, BrokenPipeError):  # As from `| head`.
         return 141
-    except OSError as error:
-        return _failed(arguments, f"{error}. Check that file, its permissions and the disk.", 1)
-    except Exception as error:
+    elif isinstance(error, click.ClickException):
+        message, code = error.format_message(), error.exit_code
+        shown = io.StringIO()
+        error.show(shown)
+        click.echo(printable(shown.getvalue()), nl=False, err=True)
+        return _document(arguments, message, code)
+    elif isinstance(error, OSError):
+        message, code = f"{error}. Check that file, its permissions and the disk.", 1
+    elif isinstance(error, Exception) or is_panic(error):
         known = error if isinstance(error, CalcError) else unexpected(error)
-        return _failed(arguments, str(known), known.exit_code)
+        message, code = str(known), known.exit_code
+    else:
+        raise error
+    print_error(message)
+    return _document(arguments, message, code)
 
 
-def _failed(arguments: Sequence[str], message: str, code: int, shown: bool = False) -> int:
-    if not shown:
-        print_error(message)
+def _document(arguments: Sequence[str], message: str, code: int) -> int:
     asked = os.environ.get("MSCI_CALC_JSON", "").lower() in ("1", "true", "t", "yes", "y", "on")
     if asked or "--json" in arguments:
-        print_json({"error": message, "exit_code": code})
+        with suppress(OSError, CalcError):  # The message is on stderr already.
+            print_json({"error": message, "exit_code": code})
     return code
 
 
-def _terminate(number: int, frame: FrameType | None) -> None:
-    raise Terminated
+def _stopped(number: signal.Signals) -> tuple[str, int]:
+    return f"stopped by {number.name}. Each index is wholly old or wholly new.", 128 + number
+
+
+def _end_now(number: signal.Signals) -> None:
+    """End a command that has not come to a stop by itself. Its workers follow it."""
+    ender = threading.Timer(1, os._exit, [128 + number])  # A stream may be what holds it up.
+    ender.start()
+    if sys.stderr.isatty():
+        click.echo("\x1b[?25h", err=True)  # A progress bar hides the cursor.
+    os._exit(_failed(sys.argv[1:], stopping.Stopped()))

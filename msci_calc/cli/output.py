@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import logging
 import math
+import os
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
+from msci_calc.cli import tables
+from msci_calc.core.errors import listing
 from msci_calc.core.formatting import cell, printable
 
 if TYPE_CHECKING:
     import polars as pl
 
-# Rich takes about a millisecond a row, so longer tables are printed plainly.
-RICH_ROWS = 500
-
 
 def print_text(*lines: str) -> None:
-    click.echo(printable("\n".join(lines)))
+    click.echo(_fitted(printable("\n".join(lines)), sys.stdout))
 
 
 def print_note(message: str) -> None:
@@ -38,12 +42,17 @@ def print_error(message: str) -> None:
 
 
 def print_json(content: object) -> None:
-    click.echo(json.dumps(_plain(content), indent=2))
+    if isinstance(content, Mapping) and content:
+        members = ",\n".join(f"{json.dumps(str(key))}: {_json(v)}" for key, v in content.items())
+        click.echo("{\n  " + members.replace("\n", "\n  ") + "\n}")
+    else:
+        click.echo(_json(content))
 
 
 def print_fields(fields: Mapping[str, object]) -> None:
     width = max(map(len, fields))
-    print_text(*(f"{name:<{width}}  {cell(value)}" for name, value in fields.items()))
+    text = "\n".join(f"{name:<{width}}  {cell(value)}" for name, value in fields.items())
+    click.echo(_fitted(printable(text), sys.stdout, hang=width + 2))
 
 
 def print_frame(frame: pl.DataFrame, formats: Mapping[str, str] | None = None) -> None:
@@ -56,43 +65,84 @@ def print_table(
     formats: Mapping[str, str] | None = None,
 ) -> None:
     """`formats` are for the floats of the columns named."""
-    specs = [(formats or {}).get(name) for name in columns]
-    cells = [[printable(cell(v, spec)) for v, spec in zip(row, specs, strict=True)] for row in rows]
-    numeric = [any(type(row[i]) in (int, float) for row in rows) for i in range(len(columns))]
-    widths = [max(len(row[i]) for row in (columns, *cells)) for i in range(len(columns))]
-    if sys.stdout.isatty() and len(rows) <= RICH_ROWS:
-        _print_rich(columns, cells, numeric, sum(widths) + 3 * len(widths))
-        return
-    lines = (
-        "  ".join(
-            text.rjust(width) if right else text.ljust(width)
-            for text, width, right in zip(row, widths, numeric, strict=True)
-        ).rstrip()
-        for row in (columns, *cells)
-    )
-    print_text(*lines)
+    table = []
+    for place, name in enumerate(columns):
+        spec, values = (formats or {}).get(name), [row[place] for row in rows]
+        cells = [printable(cell(value, spec)) for value in values]
+        is_numeric = any(type(value) in (int, float) for value in values)
+        table.append(tables.column(printable(name), cells, is_numeric))
+    if table and (width := _terminal_width(sys.stdout)):
+        tables.print_fitted(table, width)
+    else:
+        click.echo("\n".join(tables.plain_lines(table)))
 
 
-def _print_rich(
-    columns: Sequence[str], cells: list[list[str]], numeric: list[bool], width: int
-) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+def note_synthetic(names: Sequence[str]) -> None:
+    """Say that these stored indexes are not real, if there are any."""
+    if names:
+        print_note(
+            f"{listing(names, 3)}: calculated from synthetic data, so these are not real index "
+            "levels."
+        )
 
-    colours = {"failed": "red", "refused": "red", "behind": "red", "restated": "yellow"}
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for name, right in zip(columns, numeric, strict=True):
-        table.add_column(Text(printable(name)), justify="right" if right else "left", no_wrap=True)
-    for row in cells:
-        table.add_row(*(Text(text, colours.get(text, "")) for text in row))
-    Console(width=width).print(table)  # A wide table wraps in the terminal: no digit is cut off.
+
+class LogPrinter(logging.Handler):
+    """Prints the package's log: a wait as a note, and what `-v` adds as it is."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            print_note(record.getMessage())
+        else:
+            _to_stderr("Log", "blue", record.getMessage())
 
 
 def _to_stderr(label: str, colour: str, message: str) -> None:
-    text = printable(message).replace("\n", "\n  ")
-    click.echo(f"{click.style(label + ':', fg=colour, bold=True)} {text}", file=sys.stderr)
+    text = _fitted(f"{label}: " + printable(message).replace("\n", "\n  "), sys.stderr)
+    styled = click.style(f"{label}:", fg=colour, bold=True)
+    click.echo(styled + text.removeprefix(f"{label}:"), file=sys.stderr)
+
+
+def _terminal_width(stream: TextIO) -> int | None:
+    """None for a file or a pipe, whose lines may be of any length."""
+    if not stream.isatty():
+        return None
+    with suppress(OSError, ValueError):
+        if width := os.get_terminal_size(stream.fileno()).columns:
+            return width
+    return shutil.get_terminal_size().columns
+
+
+def _fitted(text: str, stream: TextIO, hang: int = 2) -> str:
+    """Long lines broken between words, since a terminal would break them within a number."""
+    width = _terminal_width(stream)
+    if not width:
+        return text
+    lines = []
+    for line in text.split("\n"):
+        indent = line[: len(line) - len(line.lstrip())]
+        indent += "# " if line.lstrip().startswith("# ") else " " * hang  # YAML stays valid.
+        options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+        is_long = len(line) > width
+        lines += (
+            textwrap.wrap(line, width, subsequent_indent=indent, **options) if is_long else [line]
+        )
+    return "\n".join(lines)
+
+
+def _frame_json(frame: pl.DataFrame) -> str:
+    """A row a line. Indenting makes `json` many times slower."""
+    encode = json.JSONEncoder(default=str, allow_nan=False).encode
+    lines = []
+    for row in frame.iter_rows(named=True):
+        try:
+            lines.append(encode(row))
+        except ValueError:
+            lines.append(encode(_plain(row)))
+    return "[\n  " + ",\n  ".join(lines) + "\n]" if lines else "[]"
+
+
+def _json(value: Any) -> str:
+    return _frame_json(value) if hasattr(value, "to_dicts") else json.dumps(_plain(value), indent=2)
 
 
 def _plain(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The options that every command takes, and the project that they describe."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -12,6 +13,7 @@ import click
 from msci_calc.cli.output import print_note
 from msci_calc.core.errors import check_period
 from msci_calc.core.folders import SYNTHETIC_MARK, is_marked_synthetic
+from msci_calc.core.log import LOG, timed
 from msci_calc.data.readers.options import ReadOptions
 from msci_calc.data.readers.spelling import parse_date
 from msci_calc.project import Project
@@ -40,6 +42,7 @@ _COMMON: dict[str, dict[str, Any]] = {
     "data": {**_DIR, "help": "Input tables. [./data, else synthetic sample data]"},
     "out": {**_DIR, "help": "Stored histories. [./output]"},
     "json": {"is_flag": True, "help": "Print one JSON document."},
+    "verbose": {"is_flag": True, "help": "Log what is read, and how long it takes."},
     "date_order": {"type": click.Choice(["dmy", "mdy"]), "help": "For dates like 01/02/2024."},
     "decimal": {"type": click.Choice(["point", "comma"]), "help": "For numbers like 1,234."},
     "encoding": {"metavar": "NAME", "help": "For files that are not Unicode, such as cp1251."},
@@ -69,6 +72,7 @@ def common_options(function: F) -> F:
     for name, settings in reversed(_COMMON.items()):
         function = click.option(
             f"--{name.replace('_', '-')}",
+            *["-v"] * (name == "verbose"),
             envvar=f"MSCI_CALC_{name.upper()}",
             expose_value=False,
             is_eager=name == "date_order",
@@ -85,12 +89,19 @@ def with_session(function: Callable[..., int | None]) -> Callable[..., int | Non
     @wraps(function)
     def command(**arguments: Any) -> int | None:
         check_period(arguments.get("start"), arguments.get("end"))
-        given = click.get_current_context().meta
-        options = ReadOptions(given["date_order"], given["decimal"], given["encoding"])
-        project = Project(given["configs"], given["data"], given["out"] or "output", options)
-        return function(Session(project, given["json"]), **arguments)
+        context = click.get_current_context()
+        if context.meta["verbose"]:
+            LOG.setLevel(logging.INFO)
+        with timed(f"finished {context.command_path}"):
+            return function(Session(project_of(context), context.meta["json"]), **arguments)
 
     return command
+
+
+def project_of(context: click.Context) -> Project:
+    given = context.meta
+    options = ReadOptions(given["date_order"], given["decimal"], given["encoding"])
+    return Project(given["configs"], given["data"], given["out"] or "output", options)
 
 
 def period_options(what: str) -> Callable[[F], F]:

@@ -18,6 +18,7 @@ GRACE_SECONDS = 2.0
 
 _received: list[signal.Signals] = []
 _deferring: list[None] = []
+_timers: list[threading.Timer] = []
 
 
 class Stopped(BaseException):
@@ -31,7 +32,7 @@ def handle_signals(end_now: Callable[[signal.Signals], None]) -> None:
         if _received:
             return
         _received.append(signal.Signals(number))
-        timer = threading.Timer(GRACE_SECONDS, end_now, _received)
+        _timers.append(timer := threading.Timer(GRACE_SECONDS, end_now, _received))
         timer.daemon = True
         timer.start()
         if not _deferring:
@@ -41,6 +42,15 @@ def handle_signals(end_now: Callable[[signal.Signals], None]) -> None:
     if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # As in a shell's background job.
         signal.signal(signal.SIGINT, stop)
     sys.unraisablehook = lambda lost: None if _received else sys.__unraisablehook__(lost)
+
+
+def ignore_signals() -> None:
+    """The command is over, and has said how it ended. Only its exit is left."""
+    _deferring.append(None)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, frame: None)
+    for timer in _timers:
+        timer.cancel()
 
 
 def received() -> signal.Signals | None:

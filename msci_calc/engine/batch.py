@@ -2,15 +2,18 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from msci_calc.core.errors import CalcError
+from msci_calc.core import stopping
+from msci_calc.core.errors import CalcError, StoreError
+from msci_calc.core.log import LOG
 from msci_calc.definitions.catalog import Catalog
 from msci_calc.engine.request import Job, Outcome, Request
 from msci_calc.engine.worker import new_calculator, run_jobs
+from msci_calc.store.admission import Admission
 from msci_calc.store.folder import stored_names
 
 # A worker takes about half a second to start, which is what some 75 indexes take to run.
@@ -55,14 +58,26 @@ def run_batch(
 ) -> tuple[Outcome, ...]:
     outcomes: dict[str, Outcome] = {}
 
+    admission = Admission(plan.request.out, plan.request.synthetic_data)
+
     def note(outcome: Outcome) -> None:
+        if not outcome.error and (warnings := admission.record(outcome.name, outcome.status)):
+            outcome = _warned(outcome, *warnings)
         outcomes[outcome.name] = outcome
         if on_outcome:
             on_outcome(outcome, len(plan.names))
 
-    with closing(_run(plan, note, on_wait)) as running:  # type: ignore[type-var]
-        for outcome in running:
-            note(outcome)
+    with stopping.deferred():
+        try:
+            with closing(_run(plan, admission, note, on_wait or LOG.warning)) as running:
+                for outcome in running:
+                    note(outcome)
+        finally:
+            try:
+                admission.close()
+            except StoreError as error:
+                unlisted = f"the folder could not note which indexes it holds: {error}"
+                outcomes = {name: _warned(outcome, unlisted) for name, outcome in outcomes.items()}
     restated = [name for name, outcome in outcomes.items() if outcome.status == "restated"]
     if restated and not plan.request.what_if:
         up_to_date = {name for name, outcome in outcomes.items() if not outcome.error}
@@ -73,28 +88,38 @@ def run_batch(
     return tuple(outcomes[name] for name in plan.names)
 
 
+def _warned(outcome: Outcome, *warnings: str) -> Outcome:
+    return replace(outcome, warnings=(*outcome.warnings, *warnings))
+
+
 def _run(
-    plan: Plan, on_failure: Callable[[Outcome], None], on_wait: Callable[[str], None] | None
-) -> Iterator[Outcome]:
+    plan: Plan,
+    admission: Admission,
+    on_failure: Callable[[Outcome], None],
+    on_wait: Callable[[str], None],
+) -> Generator[Outcome]:
     request, count = plan.request, len(plan.names)
     processes = min(plan.processes or min(_cores(), count // INDEXES_PER_PROCESS), count)
     if not plan.scheduler and processes <= 1:
         calculator = new_calculator(request)
-        for chunk in _chunks(plan, 1, count, on_failure):
+        for chunk in _chunks(plan, admission, 1, count, on_failure):
             yield from run_jobs(chunk, request, calculator, on_wait)
         return
-    from msci_calc.engine.parallel import in_processes, on_cluster
+    from msci_calc.engine.parallel import distribute, local_workers
 
     size = min(CHUNK, count // (4 * max(processes, 4)) + 1)
-    chunks = _chunks(plan, size, 4 * CHUNK, on_failure)
+    chunks = _chunks(plan, admission, size, 4 * CHUNK, on_failure)
     if plan.scheduler:
-        yield from on_cluster(chunks, request, plan.scheduler)
+        from msci_calc.engine.cluster import cluster_workers
+
+        workers = cluster_workers(request, plan.scheduler, on_wait)
     else:
-        yield from in_processes(chunks, request, processes)
+        workers = local_workers(request, processes)
+    yield from distribute(chunks, workers, request.wait, on_wait)
 
 
 def _chunks(
-    plan: Plan, size: int, most: int, on_failure: Callable[[Outcome], None]
+    plan: Plan, admission: Admission, size: int, most: int, on_failure: Callable[[Outcome], None]
 ) -> Iterator[list[Job]]:
     """Jobs in chunks of about `size`. Parents lead their children, in one chunk up to `most`.
 
@@ -108,9 +133,12 @@ def _chunks(
     chunk: list[Job] = []
     for origin in sorted(lineages):
         for _, name in sorted(lineages[origin]):
+            stopping.check()
             try:
                 definition = plan.catalog.definition(name, what_if)
-                chunk.append(Job(definition, plan.catalog.ancestors(definition, changed, what_if)))
+                ancestors = plan.catalog.ancestors(definition, changed, what_if)
+                admission.admit(name)
+                chunk.append(Job(definition, ancestors))
             except CalcError as error:
                 on_failure(Outcome.failure(name, error))
             if len(chunk) >= most:

@@ -1,97 +1,144 @@
-"""Hand a batch's chunks to local processes or to a Dask cluster, a few at a time."""
+"""Hand a batch's chunks to workers, a few at a time, and never wait for them without end."""
 
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+import logging
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ProcessPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager
+from multiprocessing.queues import SimpleQueue
+from typing import Any, Protocol
 from uuid import uuid4
 
-from msci_calc.core.errors import CalcError, UsageError
+from msci_calc.core import stopping
+from msci_calc.core.errors import CalcError, listing, unexpected
+from msci_calc.core.log import LOG
 from msci_calc.core.version import VERSION
 from msci_calc.engine.pool import process_pool
+from msci_calc.engine.relay import Message
 from msci_calc.engine.request import Job, Outcome, Request
 from msci_calc.engine.worker import run_chunk
 
 Chunk = list[Job]
-CONNECT_SECONDS, WORKER_SECONDS = 10, 60
-# Chunks that a cluster holds at a time, which bounds the scheduler's memory and ours.
-CLUSTER_BACKLOG = 1000
+POLL_SECONDS = 0.1
+# How long all workers may be silent, beyond --wait, before that is said; and before they are left.
+SAY_SECONDS, SILENT_SECONDS = 600, 3600
+MOST_NAMED = 100
 
 
-def in_processes(chunks: Iterable[Chunk], request: Request, processes: int) -> Iterator[Outcome]:
-    batch = uuid4().hex
-    with process_pool(processes) as pool:
-        yield from _outcomes(
-            chunks,
-            lambda chunk: pool.submit(run_chunk, batch, VERSION, request, chunk),
-            lambda futures: wait(futures, return_when=FIRST_COMPLETED).done,
-            backlog=2 * processes,
-        )
+class WorkersLostError(CalcError):
+    """No more work can be done. The message is the cause and the remedy."""
 
 
-def on_cluster(chunks: Iterable[Chunk], request: Request, address: str) -> Iterator[Outcome]:
-    """Dask gives a dead worker's chunks to another. Running an index twice changes nothing."""
-    try:
-        import distributed
-    except ImportError:
-        raise UsageError("--scheduler needs Dask. Install msci-calc[cluster].") from None
-    data = request.data.resolve() if isinstance(request.data, Path) else request.data
-    request, batch = replace(request, data=data, out=request.out.resolve()), uuid4().hex
-    try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise CalcError(f"no Dask scheduler answers at {address} ({error}). Check it.") from None
+class Workers(Protocol):
+    """`backlog` is how many chunks they hold at a time."""
 
-    def finished(futures: list[Any]) -> Any:
-        try:
-            return distributed.wait(futures, return_when="FIRST_COMPLETED").done
-        except Exception:  # The scheduler is gone. Each future says so itself.
-            return futures
+    backlog: int
 
-    with client, client.as_current():
-        try:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        except TimeoutError:
-            raise CalcError(f"the Dask scheduler at {address} has no workers. Start one.") from None
-        yield from _outcomes(
-            chunks,
-            lambda chunk: client.submit(run_chunk, batch, VERSION, request, chunk, pure=False),
-            finished,
-            CLUSTER_BACKLOG,
-        )
+    def submit(self, chunk: Chunk) -> Any: ...
+
+    def finished(self, futures: list[Any]) -> Iterator[tuple[Any, list[Outcome] | CalcError]]:
+        """Those that end within a moment, each with its outcomes or with why it has none."""
+
+    def messages(self) -> Iterator[Message]: ...
 
 
-def _outcomes(
-    chunks: Iterable[Chunk],
-    submit: Callable[[Chunk], Any],
-    finished: Callable[[list[Any]], Iterable[Any]],
-    backlog: int,
+def distribute(
+    chunks: Iterator[Chunk],
+    started: AbstractContextManager[Workers],
+    wait_seconds: float,
+    tell: Callable[[str], None],
 ) -> Iterator[Outcome]:
     running: dict[Any, Chunk] = {}
+    unsent: Chunk = []
+    try:
+        with started as workers:
+            for unsent in chunks:
+                running[workers.submit(unsent)], unsent = unsent, []
+                yield from _collect(workers, running, workers.backlog, wait_seconds, tell)
+            yield from _collect(workers, running, 0, wait_seconds, tell)
+    except WorkersLostError as error:
+        stopping.check()  # The signal that stops the batch may have reached the workers first.
+        left = (*running.values(), unsent, *chunks)
+        yield from _lost([job for chunk in left for job in chunk], error)
 
-    def collect(leave: int) -> Iterator[Outcome]:
-        while len(running) > leave:
-            for future in finished(list(running)):
-                chunk = running.pop(future)
-                try:
-                    outcomes = future.result()
-                except Exception as error:  # Whatever ended the worker.
-                    outcomes = _lost(chunk, error)
-                yield from outcomes
 
-    for chunk in chunks:
+def _collect(
+    workers: Workers,
+    running: dict[Any, Chunk],
+    leave: int,
+    wait_seconds: float,
+    tell: Callable[[str], None],
+) -> Iterator[Outcome]:
+    heard, is_said = time.monotonic(), False
+    while len(running) > leave:
+        stopping.check()
+        for future, result in workers.finished(list(running)):
+            chunk = running.pop(future)
+            yield from _lost(chunk, result) if isinstance(result, CalcError) else result
+            heard, is_said = time.monotonic(), False
+        for level, text in workers.messages():
+            heard, is_said = time.monotonic(), False
+            tell(text) if level >= logging.WARNING else LOG.log(level, "%s", text)
+        silence = time.monotonic() - heard
+        if silence > wait_seconds + SILENT_SECONDS:
+            raise WorkersLostError(
+                f"no worker has finished an index for {silence:.0f} seconds. Check that they are "
+                "free, and can reach the data and output folders."
+            )
+        if silence > wait_seconds + SAY_SECONDS and not is_said:
+            names = (job.definition.name for chunk in running.values() for job in chunk)
+            tell(
+                f"waiting for the workers to run {listing(names, 3)}, for up to "
+                f"{SILENT_SECONDS - SAY_SECONDS:g} seconds more."
+            )
+            is_said = True
+
+
+def _lost(jobs: Chunk, cause: CalcError) -> list[Outcome]:
+    names = [job.definition.name for job in jobs]
+    error = CalcError(f"{cause}\nThese may not have been written: {listing(names, MOST_NAMED)}.")
+    return [Outcome.failure(name, error) for name in names]
+
+
+@contextmanager
+def local_workers(request: Request, processes: int) -> Iterator[Workers]:
+    with process_pool(processes) as (pool, messages):
+        yield _Local(pool, messages, request, 2 * processes)
+
+
+class _Local:
+    def __init__(
+        self,
+        pool: ProcessPoolExecutor,
+        messages: "SimpleQueue[Message]",
+        request: Request,
+        backlog: int,
+    ) -> None:
+        self._pool, self._messages, self._request = pool, messages, request
+        self._batch, self.backlog = uuid4().hex, backlog
+
+    def submit(self, chunk: Chunk) -> Any:
         try:
-            running[submit(chunk)] = chunk
-        except BrokenExecutor as error:
-            yield from _lost(chunk, error)
-        yield from collect(backlog)
-    yield from collect(0)
+            with stopping.ctrl_c_blocked():  # The pool starts its processes as it needs them.
+                return self._pool.submit(run_chunk, self._batch, VERSION, self._request, chunk)
+        except BrokenExecutor:
+            raise _worker_died() from None
+
+    def finished(self, futures: list[Any]) -> Iterator[tuple[Any, list[Outcome] | CalcError]]:
+        done = wait(futures, POLL_SECONDS, FIRST_COMPLETED).done
+        broken = {future for future in done if isinstance(future.exception(), BrokenExecutor)}
+        for future in done - broken:
+            error = future.exception()
+            yield future, unexpected(error) if error else future.result()
+        if broken:
+            raise _worker_died()
+
+    def messages(self) -> Iterator[Message]:
+        while not self._messages.empty():
+            yield self._messages.get()
 
 
-def _lost(chunk: Chunk, cause: Exception) -> list[Outcome]:
-    error = CalcError(
-        f"its worker was lost ({type(cause).__name__}), so it may not have been written. Run "
-        "again; if memory ran out, with fewer --jobs."
+def _worker_died() -> WorkersLostError:
+    return WorkersLostError(
+        "a worker was lost: its process died. Run again; if memory ran out, with fewer --jobs."
     )
-    return [Outcome.failure(job.definition.name, error) for job in chunk]

@@ -1,5 +1,6 @@
 """Worker processes on this machine. A worker imports this module before polars, so it is light."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -7,27 +8,38 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from multiprocessing.queues import SimpleQueue
+
+from msci_calc.core.log import LOG
+from msci_calc.engine.relay import Message, Relay
 
 
 @contextmanager
-def process_pool(processes: int) -> Iterator[ProcessPoolExecutor]:
-    """Workers are spawned, as polars' threads do not survive a fork."""
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _start_worker)
+def process_pool(processes: int) -> Iterator[tuple[ProcessPoolExecutor, "SimpleQueue[Message]"]]:
+    """A pool, and what its workers log. They are spawned, as polars does not survive a fork."""
+    others, context = set(multiprocessing.active_children()), multiprocessing.get_context("spawn")
+    messages: SimpleQueue[Message] = context.SimpleQueue()
+    pool = ProcessPoolExecutor(
+        processes, context, _start_worker, (messages, LOG.getEffectiveLevel())
+    )
     try:
-        yield pool
+        yield pool, messages
     except BaseException:
         for worker in set(multiprocessing.active_children()) - others:
-            worker.terminate()  # A write that this cuts short is mended when it is next opened.
+            worker.kill()  # A write that this cuts short is mended when it is next opened.
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+        messages.close()
 
 
-def _start_worker() -> None:
+def _start_worker(messages: "SimpleQueue[Message]", level: int) -> None:
     os.environ.setdefault("POLARS_MAX_THREADS", "1")
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C does.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    LOG.setLevel(logging.INFO)
+    LOG.addHandler(Relay(messages.put, level))
+    LOG.propagate = False
 
 
 def _exit_with_parent() -> None:

@@ -3,7 +3,9 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 
-from msci_calc.core.errors import CalcError, unexpected
+from msci_calc.core import stopping
+from msci_calc.core.errors import CalcError, is_panic, unexpected
+from msci_calc.core.log import timed
 from msci_calc.core.version import VERSION
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.publish import publish
@@ -28,14 +30,25 @@ def run_jobs(
     for names in uses:
         calculator.expect(names)
     for job, names in zip(jobs, uses, strict=True):
-        try:
-            outcome = publish(job, request, calculator, on_wait)
-        except CalcError as error:
-            outcome = Outcome.failure(job.definition.name, error)
-        except Exception as error:
-            outcome = Outcome.failure(job.definition.name, unexpected(error))
+        stopping.check()
+        with timed(f"ran {job.definition.name}") as details:
+            outcome = _run_job(job, request, calculator, on_wait)
+            details.append(outcome.status)
         calculator.release(names)
         yield outcome
+
+
+def _run_job(
+    job: Job, request: Request, calculator: Calculator, on_wait: Callable[[str], None] | None
+) -> Outcome:
+    try:
+        return publish(job, request, calculator, on_wait)
+    except CalcError as error:
+        return Outcome.failure(job.definition.name, error)
+    except BaseException as error:
+        if not isinstance(error, Exception) and not is_panic(error):
+            raise
+        return Outcome.failure(job.definition.name, unexpected(error))
 
 
 def run_chunk(batch: str, version: str, request: Request, jobs: Sequence[Job]) -> list[Outcome]:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from msci_calc.core.errors import UsageError
 from msci_calc.project.base import Base, When
 
 if TYPE_CHECKING:
     import polars as pl
 
+    from msci_calc.analysis.status import Overview
     from msci_calc.store.manifest import Run
 
 
@@ -34,6 +36,21 @@ class Histories(Base):
 
     def status(self, *patterns: str, due: When = None, strict: bool = False) -> pl.DataFrame:
         """Each stored index's last day, and whether it is behind the day that is `due`."""
-        from msci_calc.analysis.status import status
+        return self.overview(*patterns, due=due, strict=strict).table
 
-        return status(self._open(), patterns, self._day(due), strict)
+    def overview(self, *patterns: str, due: When = None, strict: bool = False) -> Overview:
+        """The table of `status`, with the notices of those indexes."""
+        from msci_calc.analysis.status import overview
+
+        return overview(self.out, patterns, self._day(due), strict)
+
+    def retire(self, *patterns: str) -> list[str]:
+        """Have `status` expect these indexes no longer, and give their names. No file goes."""
+        from msci_calc.analysis.status import held_names
+        from msci_calc.store.register import read_register, retire
+
+        if not patterns:
+            raise UsageError("Name the indexes to retire.")
+        names = held_names(self.out, read_register(self.out), patterns)
+        retire(self.out, names)
+        return names

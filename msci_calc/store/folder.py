@@ -155,9 +155,10 @@ class IndexFolder:
 def cannot_write(folder: Path, error: OSError) -> StoreError:
     """For a lack of permission, it names the very file or folder that is in the way."""
     if not isinstance(error, PermissionError):
+        place = error.filename if isinstance(error, NotADirectoryError) else None
         return StoreError(
-            f"cannot write to {folder} ({error.strerror or error}). No stored day is lost. "
-            "Free some space or check --out and its permissions, then run again."
+            f"cannot write to {place or folder} ({error.strerror or error}). No stored day is "
+            "lost. Free some space or check --out and its permissions, then run again."
         )
     named = [Path(os.fsdecode(name)) for name in (error.filename, error.filename2) if name]
     existing = [next((p for p in (n, *n.parents) if os.access(p, os.F_OK)), n) for n in named]

@@ -1,0 +1,233 @@
+"""Workers on a Dask cluster. Dask gives a dead worker's chunks to another, if there is one.
+
+Running an index twice changes nothing.
+"""
+
+import logging
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from msci_calc.core import stopping
+from msci_calc.core.errors import CalcError, UsageError
+from msci_calc.core.log import LOG
+from msci_calc.core.version import VERSION
+from msci_calc.engine.parallel import POLL_SECONDS, Chunk, Workers, WorkersLostError
+from msci_calc.engine.relay import Message, Relay
+from msci_calc.engine.request import Outcome, Request
+from msci_calc.engine.worker import run_chunk
+
+# For one answer of the scheduler; and for a cluster without workers, or without answers, to mend.
+ANSWER_SECONDS, MEND_SECONDS = 10, 60
+CHECK_SECONDS = 1
+_TOPIC = "msci-calc"
+
+
+@contextmanager
+def cluster_workers(
+    request: Request, address: str, tell: Callable[[str], None]
+) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError:
+        raise UsageError("--scheduler needs Dask. Install msci-calc[cluster].") from None
+    data = request.data.resolve() if isinstance(request.data, Path) else request.data
+    request = replace(request, data=data, out=request.out.resolve())
+    with _dask_silenced():
+        try:
+            client = distributed.Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
+        except Exception as error:
+            raise CalcError(
+                f"no Dask scheduler answers at {address} ({_brief(error)}). Check the address, and "
+                f"that it runs Dask {distributed.__version__}, as this machine does."
+            ) from None
+        try:
+            with client.as_current():
+                yield _Cluster(client, request, address, tell)
+        finally:
+            with suppress(Exception):
+                client.close(timeout=ANSWER_SECONDS)
+
+
+class _Cluster:
+    # This bounds the scheduler's memory and ours.
+    backlog = 1000
+
+    def __init__(
+        self, client: Any, request: Request, address: str, tell: Callable[[str], None]
+    ) -> None:
+        self._client, self._request, self._address, self._tell = client, request, address, tell
+        self._batch = uuid4().hex
+        self._messages: deque[Message] = deque()
+        self._checked = self._sound = time.monotonic()
+        self._is_said = False
+        self._unlike = self._other_versions()
+        try:
+            while not self._check():
+                stopping.check()
+                time.sleep(POLL_SECONDS)
+            client.subscribe_topic(_TOPIC, self._hear)
+        except WorkersLostError as error:
+            raise CalcError(str(error)) from None
+        if self._unlike:
+            self._try_a_task()
+
+    def submit(self, chunk: Chunk) -> Any:
+        level = LOG.getEffectiveLevel()
+        try:
+            return self._client.submit(
+                _run_chunk, level, self._batch, VERSION, self._request, chunk, pure=False
+            )
+        except Exception as error:
+            raise WorkersLostError(str(self._cause(error))) from None
+
+    def finished(self, futures: list[Any]) -> Iterator[tuple[Any, list[Outcome] | CalcError]]:
+        if time.monotonic() - self._checked > CHECK_SECONDS:
+            self._check()
+        if not any(future.done() for future in futures):
+            time.sleep(POLL_SECONDS / 5)
+        for future in futures:
+            if future.done():
+                try:
+                    result = future.result(timeout=ANSWER_SECONDS)
+                except TimeoutError:  # Its result died with its worker, and is made again.
+                    return
+                except Exception as error:
+                    result = self._cause(error)
+                yield future, result
+
+    def messages(self) -> Iterator[Message]:
+        while self._messages:
+            yield self._messages.popleft()
+
+    def _hear(self, event: Any) -> None:
+        _, (batch, level, text) = event
+        if batch == self._batch:
+            self._messages.append((level, text))
+
+    def _check(self) -> bool:
+        """Whether the cluster has a worker. It raises once it has had none for too long."""
+        self._check_connected()
+        try:
+            has_workers = bool(self._client.nthreads(callback_timeout=ANSWER_SECONDS))
+            fault, remedy = "has no workers", "Start one"
+        except Exception:
+            has_workers, fault, remedy = False, "does not answer", "Start it anew"
+        self._checked = time.monotonic()
+        if has_workers:
+            self._sound, self._is_said = self._checked, False
+            return True
+        since, scheduler = self._checked - self._sound, f"the Dask scheduler at {self._address}"
+        if since > MEND_SECONDS:
+            raise WorkersLostError(
+                f"{scheduler} {fault}, after {MEND_SECONDS:g} seconds. {remedy}, and run again."
+            )
+        # A worker that is just starting, or being started again, is not worth a word.
+        if since > MEND_SECONDS / 12 and not self._is_said:
+            self._tell(f"{scheduler} {fault}: waiting for up to {MEND_SECONDS:g} seconds.")
+            self._is_said = True
+        return False
+
+    def _check_connected(self) -> None:
+        if self._client.status != "running":
+            raise WorkersLostError(
+                f"the connection to the Dask scheduler at {self._address} was lost. "
+                + (self._unlike or "Check that it is running, and run again.")
+            )
+
+    def _cause(self, error: Exception) -> CalcError:
+        """Why a task failed outside our own code. It raises if all the others will too."""
+        self._check_connected()
+        with suppress(Exception):  # By its answer, the client has seen a broken connection.
+            self._client.nthreads(callback_timeout=ANSWER_SECONDS)
+        self._check_connected()
+        if type(error).__name__ == "KilledWorker":
+            return CalcError(
+                "each worker that took it died. If memory ran out, give the workers more."
+            )
+        alike = (
+            f"Check that the scheduler and each worker have msci-calc {VERSION}, and the versions "
+            "of Python and its libraries that are here."
+        )
+        return CalcError(f"the cluster could not run it ({_brief(error)}). {self._unlike or alike}")
+
+    def _other_versions(self) -> str:
+        """A sentence on the versions of Dask and Python that differ from ours, if any do."""
+        from distributed.versions import get_versions
+
+        client, found = self._client, []
+        with suppress(Exception):
+            found.append(client.sync(client.scheduler.versions, callback_timeout=ANSWER_SECONDS))
+            workers = client.sync(
+                client.scheduler.broadcast, msg={"op": "versions"}, callback_timeout=ANSWER_SECONDS
+            )
+            found += workers.values()
+        ours = _versions(get_versions())
+        if theirs := sorted(set(map(_versions, found)) - {ours}):
+            return (
+                f"The cluster has {'; and '.join(theirs)}, but this machine has {ours}. "
+                "Install the same versions on all."
+            )
+        return ""
+
+    def _try_a_task(self) -> None:
+        """Unlike versions often work together. Where they do not, tasks may fail or just hang."""
+        try:
+            self._client.submit(abs, -1, pure=False).result(timeout=MEND_SECONDS)
+        except TimeoutError:  # The cluster may only be busy.
+            self._tell(f"waiting for the Dask cluster at {self._address}. {self._unlike}")
+        except Exception:
+            raise CalcError(
+                f"the Dask cluster at {self._address} cannot run our tasks. {self._unlike}"
+            ) from None
+
+
+def _run_chunk(level: int, batch: str, *arguments: Any) -> list[Outcome]:
+    """The task. A worker's other threads may be running other batches."""
+    import distributed
+
+    worker, thread = distributed.get_worker(), threading.get_ident()
+    relay = Relay(lambda message: worker.log_event(_TOPIC, (batch, *message)), level)
+    relay.addFilter(lambda record: record.thread == thread)
+    LOG.addHandler(relay)
+    LOG.setLevel(logging.INFO)
+    try:
+        return run_chunk(batch, *arguments)
+    finally:
+        LOG.removeHandler(relay)
+        if not any(isinstance(handler, Relay) for handler in LOG.handlers):
+            LOG.setLevel(level)  # The worker may be a thread of the batch's own process.
+
+
+@contextmanager
+def _dask_silenced() -> Iterator[None]:
+    """Dask logs a traceback for each fault that we put in words. `-v` still shows them."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
+    former = [(logger.handlers, logger.propagate) for logger in loggers]
+    try:
+        with warnings.catch_warnings():
+            if not LOG.isEnabledFor(logging.INFO):
+                warnings.filterwarnings("ignore", module="distributed")
+                for logger in loggers:
+                    logger.handlers, logger.propagate = [logging.NullHandler()], False
+            yield
+    finally:
+        for logger, state in zip(loggers, former, strict=True):
+            logger.handlers, logger.propagate = state
+
+
+def _versions(found: dict[str, Any]) -> str:
+    packages = found["packages"]
+    return f"Dask {packages['distributed']} on Python {'.'.join(packages['python'].split('.')[:2])}"
+
+
+def _brief(error: Exception) -> str:
+    cause = error.__cause__ or error
+    return f"{type(cause).__name__}: {str(cause).strip().partition(chr(10))[0][:200]}"

@@ -1,0 +1,137 @@
+"""What an output folder has held, so that an index that is lost is missed.
+
+It is one file, which only changes when the set of indexes does. It is never the only record of
+an index that is there: what it lacks is learnt from that index's manifest, once.
+"""
+
+import json
+from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from msci_calc.core import folders
+from msci_calc.core.errors import StoreError, did_you_mean
+from msci_calc.core.files import replace_file
+from msci_calc.core.lock import locked
+from msci_calc.core.names import index_name
+from msci_calc.store.folder import IndexFolder, cannot_write, entries, holds_index
+from msci_calc.store.manifest import Manifest, Run, as_json
+
+REGISTER = ".register.json"
+# The kind of data that an index was calculated from. It is unknown if its files are damaged.
+REAL, SYNTHETIC, UNKNOWN = "real", "synthetic", "unknown"
+# What the log of runs calls the data that is shipped.
+SAMPLE = "the synthetic sample data"
+# The lock is held for milliseconds, so a wait for it is not worth a word until it fails.
+_LOCK_SECONDS = 60
+
+
+class DamagedRegisterError(StoreError):
+    """The register cannot be understood, so it is begun anew."""
+
+
+@dataclass
+class Register:
+    """Each index's kind, and the indexes that are kept though no longer expected."""
+
+    kinds: dict[str, str] = field(default_factory=dict)
+    retired: set[str] = field(default_factory=set)
+
+    def copy(self) -> "Register":
+        return Register(dict(self.kinds), set(self.retired))
+
+    def of_kind(self, kind: str) -> list[str]:
+        return sorted(name for name, own in self.kinds.items() if own == kind)
+
+    def forget(self, name: str) -> None:
+        self.kinds.pop(name, None)
+        self.retired.discard(name)
+
+    def take_changes(self, was: "Register", now: "Register") -> None:
+        """Repeat the changes from `was` to `now`, and keep any that another run has made since."""
+        self.kinds |= now.kinds.items() - was.kinds.items()
+        self.retired -= was.retired - now.retired
+        for name in was.kinds.keys() - now.kinds.keys():
+            self.forget(name)
+
+    def catch_up(self, out: Path) -> None:
+        """Learn the indexes that are there and not known, and forget the retired that are gone."""
+        for name in set(entries(out)) - self.kinds.keys():
+            if holds_index(out / name) and (kind := stored_kind(out, name)):
+                self.kinds[name] = kind
+        for name in [name for name in self.retired if not holds_index(out / name)]:
+            self.forget(name)
+
+
+def read_register(out: Path) -> Register:
+    path = out / REGISTER
+    try:
+        content = json.loads(path.read_bytes())
+        kinds = {index_name(name): str(kind) for name, kind in content["indexes"].items()}
+        return Register(kinds, kinds.keys() & content["retired"])
+    except (FileNotFoundError, NotADirectoryError):
+        return Register()
+    except OSError as error:
+        raise StoreError(f"cannot read {path} ({error.strerror}). Check its permissions.") from None
+    except (ValueError, TypeError, KeyError, AttributeError):
+        raise DamagedRegisterError(
+            f"{path}, the list of the folder's indexes, is damaged. A run writes it anew, from "
+            "those that are there: check that none is missing."
+        ) from None
+
+
+def register_lock(out: Path) -> AbstractContextManager[None]:
+    return locked(out / REGISTER, _LOCK_SECONDS, lambda waiting: None)
+
+
+@contextmanager
+def editing(out: Path) -> Iterator[Register]:
+    """The register as it is now, under its lock. It is written if the block changes it."""
+    try:
+        with register_lock(out):
+            register, before = Register(), None
+            with suppress(DamagedRegisterError):
+                register = read_register(out)
+                before = register.copy()
+            yield register
+            if register != before:
+                indexes, retired = dict(sorted(register.kinds.items())), sorted(register.retired)
+                replace_file(as_json({"indexes": indexes, "retired": retired}), out / REGISTER)
+    except OSError as error:
+        raise cannot_write(out, error) from None
+
+
+def retire(out: Path, names: Collection[str]) -> None:
+    """Expect these indexes no longer. Their files stay, and one that has none is forgotten."""
+    known = read_register(out)
+    known.catch_up(out)
+    for name in names:
+        if name not in known.kinds:
+            raise StoreError(
+                f"{out} has never held '{name}', or has forgotten it."
+                f"{did_you_mean(name, known.kinds)} Nothing was retired."
+            )
+    with editing(out) as register:
+        register.catch_up(out)
+        register.retired |= register.kinds.keys() & names
+        register.catch_up(out)
+
+
+def stored_kind(out: Path, name: str) -> str | None:
+    """The kind that an index's own files show; None for a copy that bears another name."""
+    folder, runs = IndexFolder(out, name), []
+    manifest = folder.label()
+    with suppress(StoreError):
+        runs = folder.runs()
+    return None if manifest and manifest.name != name else kind_of(manifest, runs)
+
+
+def kind_of(manifest: Manifest | None, runs: list[Run]) -> str:
+    """The log counts too: a manifest may be damaged, or have taken sample data for real."""
+    if manifest and manifest.synthetic_data:
+        return SYNTHETIC
+    with suppress(OSError, ValueError):
+        if runs and (runs[-1].data == SAMPLE or folders.is_sample(Path(runs[-1].data))):
+            return SYNTHETIC
+    return REAL if manifest else UNKNOWN
