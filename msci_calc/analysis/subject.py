@@ -91,7 +91,7 @@ class Subject:
 
     def daily(self) -> Daily:
         """A history that was stored from after its base date gains the close before its first."""
-        read = self._columns(LEVELS, "date", "level", "return", "parent_return")
+        read = self.columns(LEVELS, "date", "level", "return", "parent_return")
         days, levels = read["date"].to_numpy(), read["level"].to_numpy()
         returns = self._returns(read["return"], "level")
         parent = None
@@ -99,7 +99,7 @@ class Subject:
             parent = self._returns(read["parent_return"], "parent_level")
         if not returns[0] > -1:
             return Daily(days, levels, returns[1:], None if parent is None else parent[1:])
-        if counts := self._columns(LEVELS, "day_count"):
+        if counts := self.columns(LEVELS, "day_count"):
             before = days[0] - np.timedelta64(counts["day_count"][0], "D")
         else:
             before = add_weekdays(days[0], -1)
@@ -123,7 +123,7 @@ class Subject:
 
     def trades(self) -> tuple[Days, Floats]:
         """The date and size of each change of a weight, after the first positions."""
-        read = self._columns(REBALANCES, "date", "reason", "weight_before", "weight_after")
+        read = self.columns(REBALANCES, "date", "reason", "weight_before", "weight_after")
         later = (read["reason"] != "base").to_numpy()
         change = read["weight_after"].to_numpy() - read["weight_before"].to_numpy()
         return read["date"].to_numpy()[later], change[later]
@@ -142,11 +142,11 @@ class Subject:
         """After back-calculated days, the base date has a close before it but no stored return."""
         returns = stored.to_numpy()
         if np.isnan(returns[1:]).any():
-            derived = np.append(np.nan, simple_returns(self._columns(LEVELS, of)[of].to_numpy()))
+            derived = np.append(np.nan, simple_returns(self.columns(LEVELS, of)[of].to_numpy()))
             return np.where(np.isnan(returns), derived, returns)
         return returns
 
-    def _columns(self, file: str, *wanted: str) -> dict[str, pl.Series]:
+    def columns(self, file: str, *wanted: str) -> dict[str, pl.Series]:
         """Those of the columns that the table has."""
         if isinstance(self.source, Result):
             frame = self.source.levels if file == LEVELS else self.source.rebalances
@@ -160,12 +160,16 @@ class Subject:
         return {name: pl.Series(table[name]) for name in table.column_names}
 
 
-def subjects(workspace: Workspace, indexes: Iterable[Index]) -> Iterator[Subject]:
+def subjects(
+    workspace: Workspace, indexes: Iterable[Index], version: int | None = None
+) -> Iterator[Subject]:
     """The stored indexes that the names and globs select, and then each definition given."""
     given = list(indexes)
+    if not given:
+        raise UsageError("Name at least one index, or give '*' for all that are stored.")
     names = workspace.select_stored(index for index in given if isinstance(index, str))
     taken = set(names)
-    yield from (Subject.of(workspace, name) for name in names)
+    yield from (Subject.of(workspace, name, version) for name in names)
     for keys in (index for index in given if not isinstance(index, str)):
         subject = Subject.of(workspace, keys)
         if subject.name in taken:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from msci_calc.analysis.explain import Explanation
+    from msci_calc.analysis.export import Export
     from msci_calc.analysis.frames import Noted
 
 DETAIL_ROWS = 40
@@ -133,12 +134,12 @@ def _print_stats(table: pl.DataFrame) -> None:
         output.print_table(list(shown), list(zip(*shown.values(), strict=True)), formats)
 
 
-def what_to_know(found: Noted) -> dict[str, Any]:
+def what_to_know(found: Noted | Export) -> dict[str, Any]:
     return {"synthetic_data": found.synthetic_data, "warnings": found.warnings}
 
 
 @click.command()
-@click.argument("name")
+@click.argument("names", nargs=-1, required=True, metavar="NAME...")
 @click.option(
     "--output", "-o", "path", type=FILE, help="A .csv, .xlsx or .parquet. [CSV to stdout]"
 )
@@ -147,35 +148,26 @@ def what_to_know(found: Noted) -> dict[str, Any]:
     type=click.Choice(["levels", "rebalances"]),
     help="What to export. [levels; a workbook gets both]",
 )
+@click.option("--wide", is_flag=True, help="A row for each day and a column for each index.")
 @click.option("--version", type=click.IntRange(1), metavar="N", help="A former version.")
 @period_options("to export")
 @with_session
-def export(
-    session: Session,
-    name: str,
-    path: Path | None,
-    table: str | None,
-    version: int | None,
-    start: date | None,
-    end: date | None,
-) -> None:
-    """Write a stored history as CSV, xlsx or Parquet."""
-    from msci_calc.data.writers import as_csv
-    from msci_calc.store.export import save_tables
+def export(session: Session, names: tuple[str, ...], path: Path | None, **options: Any) -> None:
+    """Write stored histories as CSV, xlsx or Parquet.
 
-    readers = {"levels": session.project.levels, "rebalances": session.project.rebalances}
-    tables = {}
-    for kind in [table] if table else readers:
-        rows = readers[kind](name, version)
-        tables[kind] = rows.filter(rows["date"].is_between(start or date.min, end or date.max))
-    kind = table or "levels"
+    Several names, or a glob, give one table with a `name` column.
+    """
+    from msci_calc.data.writers import csv_parts
+
+    found = session.project.export(*names, path=path, **options)
+    output.print_warnings(found.warnings)
     if path:
-        save_tables(tables, path)
-        print_written(session, path)
+        print_written(session, path, **what_to_know(found))
     elif session.json:
-        output.print_json({kind: tables[kind]})
+        output.print_json({options["table"] or "levels": found.table} | what_to_know(found))
     else:
-        click.echo(as_csv(tables[kind]), nl=False)
+        for text in csv_parts(found.frames()):
+            click.echo(text, nl=False)
 
 
 @click.command()
@@ -191,9 +183,9 @@ def report(session: Session, names: tuple[str, ...], path: Path | None) -> None:
     print_written(session, path)
 
 
-def print_written(session: Session, path: Path) -> None:
+def print_written(session: Session, path: Path, **more: object) -> None:
     if session.json:
-        output.print_json({"written": path})
+        output.print_json({"written": path} | more)
     else:
         output.print_text(f"Wrote {path}")
 

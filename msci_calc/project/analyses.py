@@ -9,6 +9,7 @@ from msci_calc.project.base import Base, Index, When
 
 if TYPE_CHECKING:
     from msci_calc.analysis.explain import Explanation
+    from msci_calc.analysis.export import Export
     from msci_calc.analysis.frames import Noted
     from msci_calc.analysis.reconcile import Reconciliation
     from msci_calc.families.economic_exposure.estimates.views import CompanyExposure, Exposures
@@ -48,6 +49,24 @@ class Analyses(Base):
         from msci_calc.analysis.stats import stats
 
         return stats(self._open(), patterns, *self._period(start, end))
+
+    def export(
+        self,
+        *patterns: Index,
+        path: str | Path | None = None,
+        table: str | None = None,
+        wide: bool = False,
+        version: int | None = None,
+        start: When = None,
+        end: When = None,
+    ) -> Export:
+        """Histories as one table, which is written to `path` if there is one."""
+        from msci_calc.analysis.export import Export
+
+        found = Export.of(self._open(), patterns, table, wide, version, self._period(start, end))
+        if path is not None:
+            found.write(Path(path))
+        return found
 
     def report(self, *patterns: Index) -> str:
         """One HTML page with a factsheet for each index, which needs no network."""

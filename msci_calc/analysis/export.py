@@ -1,0 +1,159 @@
+"""Histories as one table: an index's own, a long one of many, or a wide one of their levels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from msci_calc.analysis.subject import Index, Subject, subjects, synthetic_warning
+from msci_calc.core.errors import StoreError, UsageError, listing
+from msci_calc.data.writers import Part
+from msci_calc.definitions.catalog import is_glob
+from msci_calc.engine.workspace import Workspace
+from msci_calc.store.export import save_parts, table_format
+from msci_calc.store.folder import LEVELS, REBALANCES
+
+FILES = {"levels": LEVELS, "rebalances": REBALANCES}
+
+
+@dataclass(frozen=True)
+class Export:
+    """Of many stored indexes it holds only the names, and reads each when its turn comes."""
+
+    workspace: Workspace
+    indexes: list[Subject | str]
+    # An empty frame for each table: every column that any of the indexes has, and maybe `name`.
+    columns: dict[str, pl.DataFrame]
+    wide: bool
+    period: tuple[date | None, date | None]
+    warnings: tuple[str, ...]
+    synthetic_data: bool
+
+    @classmethod
+    def of(
+        cls,
+        workspace: Workspace,
+        patterns: Sequence[Index],
+        table: str | None,
+        wide: bool,
+        version: int | None,
+        period: tuple[date | None, date | None],
+    ) -> "Export":
+        """Looks at every index first, so that one which is missing or damaged stops it at once."""
+        is_many = len(patterns) > 1 or any(isinstance(p, str) and is_glob(p) for p in patterns)
+        _check_request(
+            table, wide, version, is_many or not all(isinstance(p, str) for p in patterns)
+        )
+        tables = ["levels"] if wide else [table] if table else list(FILES)
+        schemas: dict[str, list[pl.Schema]] = {name: [] for name in tables}
+        indexes: list[Subject | str] = []
+        synthetic, provisional, said = [], [], []
+        for subject in subjects(workspace, patterns, version):
+            indexes.append(subject.name if subject.stored and is_many else subject)
+            synthetic += [subject.name] * subject.is_synthetic
+            said += [f"{subject.name}: {warning}" for warning in subject.warnings]
+            if wide and _rows(subject, "levels", period, "provisional")["provisional"].any():
+                provisional.append(subject.name)
+            for name, known in schemas.items():
+                if (schema := _schema(subject, name)) not in known:
+                    known.append(schema)
+        if provisional:
+            said.append(f"{listing(provisional, 3)}: the last days are provisional.")
+        lead = [pl.DataFrame(schema={"name": pl.String})] * is_many
+        columns = {
+            name: pl.concat([*lead, *(s.to_frame() for s in known)], how="diagonal_relaxed")
+            for name, known in schemas.items()
+        }
+        warnings = (*synthetic_warning(synthetic), *said)
+        return cls(workspace, indexes, columns, wide, period, warnings, bool(synthetic))
+
+    @property
+    def table(self) -> pl.DataFrame:
+        """The whole table, in memory."""
+        return pl.concat(self.frames())
+
+    def frames(self) -> Iterator[pl.DataFrame]:
+        """The table, an index at a time."""
+        first = next(iter(self.columns))
+        return (part[first] for part in self._parts([first]))
+
+    def write(self, path: Path) -> None:
+        tables = list(self.columns)
+        save_parts(
+            self._parts(tables if table_format(path) == "xlsx" else tables[:1]), path, self.warnings
+        )
+
+    def _subjects(self) -> Iterator[Subject]:
+        return (Subject.of(self.workspace, i) if isinstance(i, str) else i for i in self.indexes)
+
+    def _parts(self, tables: Sequence[str]) -> Iterator[Part]:
+        if self.wide:
+            yield {"levels": self._side_by_side()}
+            return
+        for subject in self._subjects():
+            yield {table: self._with_every_column(subject, table) for table in tables}
+
+    def _with_every_column(self, subject: Subject, table: str) -> pl.DataFrame:
+        rows, wanted = _rows(subject, table, self.period), self.columns[table]
+        if "name" not in wanted.columns:
+            return rows
+        rows = rows.select(pl.lit(subject.name).alias("name"), pl.all())
+        if rows.schema != wanted.schema:
+            rows = pl.concat([wanted, rows], how="diagonal_relaxed")
+        if rows.schema != wanted.schema:
+            raise StoreError(f"{subject.name} gained a column during the export. Export it again.")
+        return rows
+
+    def _side_by_side(self) -> pl.DataFrame:
+        """Every day that any index has. A level is null where its index lacks the day."""
+        series = {}
+        for subject in self._subjects():
+            rows = _rows(subject, "levels", self.period, "date", "level")
+            series[subject.name] = rows["date"].to_physical().to_numpy(), rows["level"].to_numpy()
+        if "date" in series:
+            raise UsageError("an index called 'date' cannot have a column. Leave out --wide.")
+        days = np.array([], dtype=np.int32)
+        for own_days, _ in series.values():
+            days = days if np.array_equal(days, own_days) else np.union1d(days, own_days)
+        columns = [pl.Series("date", days).cast(pl.Date)]
+        for name in list(series):
+            own_days, levels = series.pop(name)
+            column = np.full(len(days), np.nan)
+            column[np.searchsorted(days, own_days)] = levels
+            columns.append(pl.Series(name, column, nan_to_null=True))
+        return pl.DataFrame(columns)
+
+
+def _check_request(
+    table: str | None, wide: bool, version: int | None, has_no_versions: bool
+) -> None:
+    if table not in (None, *FILES):
+        raise UsageError(f"there is no table '{table}'. Choose levels or rebalances.")
+    if wide and table == "rebalances":
+        raise UsageError("--wide gives levels, and not rebalances. Leave out --wide or --table.")
+    if version is not None and has_no_versions:
+        raise UsageError("each stored index numbers its own versions. Give --version one name.")
+
+
+def _schema(subject: Subject, table: str) -> pl.Schema:
+    if subject.stored:
+        return pl.Schema(pl.read_parquet_schema(subject.stored.files[FILES[table]]))
+    frame: pl.DataFrame = getattr(subject.source, table)
+    return frame.schema
+
+
+def _rows(
+    subject: Subject, table: str, period: tuple[date | None, date | None], *columns: str
+) -> pl.DataFrame:
+    """The table's rows within the period, with all its columns unless some are named."""
+    if columns:
+        rows = pl.DataFrame(subject.columns(FILES[table], *dict.fromkeys(("date", *columns))))
+    else:
+        rows = getattr(subject.source, table)
+    start, end = period
+    if start or end:
+        rows = rows.filter(pl.col("date").is_between(start or date.min, end or date.max))
+    return rows
