@@ -199,6 +199,19 @@ def test_a_pro_forma_uses_a_paf_that_is_announced():
     assert coming.table.row(0, named=True)["constraint_factor"] == close_to(0.09 / (24 / 104))
 
 
+@pytest.mark.parametrize("new_shares", [{"A": 2}, {"A": 1, "T": 1}], ids=["rights", "spin-off"])
+def test_shares_that_arrive_during_a_suspension_bring_their_paf(new_shares):
+    exchange = Exchange(MON, FRI).list("A", [10, None, None, None, 6]).list("T", [None, 5, 5, 5, 6])
+    exchange.list("B", {MON: 10, WED: 11}).compose(MON, {"A": 1, "B": 1})
+    exchange.compose(TUE, new_shares | {"B": 1})
+    if "T" in new_shares:
+        exchange.event(TUE, "spin_off", "A", "T")
+    tables = exchange.tables()
+    paf = pl.DataFrame({"date": day(TUE), "security": ["A"], "paf": 2.0})
+    result = calculate(tables | {"prices": [tables["prices"], paf]}, "market_cap", MON)
+    assert result.levels["level"].to_list() == close_to([100, 100, 105, 105, 115])
+
+
 def renamed(old=(10, 10, 11, None, None), new=(None, None, 11, 11, 22), **facts):
     exchange = Exchange(MON, FRI).list("OLD", old).list("NEW", new, **facts).list("B", 10)
     exchange.compose(MON, {"OLD": 1, "B": 1}).compose(WED, {"NEW": 1, "B": 1})

@@ -13,6 +13,7 @@ from msci_calc.core.arrays import Array, Bools, Days, Floats, Ints, sums_by
 from msci_calc.core.days import ONE_DAY, Day, weekdays
 from msci_calc.data.tables.table import Table
 from msci_calc.families.constituents.dated_rows import DatedRows
+from msci_calc.families.constituents.share_changes import ShareChanges
 
 COLUMN = "_column"
 _SLICE = 1_000_000  # Rows placed at a time, which bounds the memory for temporaries.
@@ -85,7 +86,13 @@ class Prices:
         return self.days.take(np.asarray(row - self.quoted[row::-1, columns].argmax(axis=0)))
 
 
-def read_prices(table: Table, rows: pl.DataFrame, securities: list[str], first_day: Day) -> Prices:
+def read_prices(
+    table: Table,
+    rows: pl.DataFrame,
+    securities: list[str],
+    first_day: Day,
+    share_changes: ShareChanges,
+) -> Prices:
     """These securities' prices from `first_day` on, with the last ones before it.
 
     `rows` are those of the table, not yet checked.
@@ -116,7 +123,7 @@ def read_prices(table: Table, rows: pl.DataFrame, securities: list[str], first_d
         np.copyto(adjusted[row], adjusted[row - 1], where=~quoted[row])
     first_row = np.where(quoted.any(axis=0), quoted.argmax(axis=0), len(days))
     last_row = len(days) - 1 - quoted[::-1].argmax(axis=0)
-    actions = _actions(with_actions, days, quoted, splits)
+    actions = _actions(with_actions, days, adjusted, quoted, splits, share_changes)
     pafs = _pafs(with_actions, days, first_row, actions)
     return Prices(days, adjusted, quoted, first_row, last_row, splits, actions, pafs)
 
@@ -176,19 +183,37 @@ def _fill_from_other_days(panel: Floats, days: Days, rows: pl.DataFrame, splits:
     panel[row, column] = np.where(np.isnan(panel[row, column]), prices, panel[row, column])
 
 
-def _actions(rows: pl.DataFrame, days: Days, quoted: Bools, splits: Splits) -> Actions:
-    """An action waits for its security's next price, as a carried price has not yet felt it."""
+def _actions(
+    rows: pl.DataFrame,
+    days: Days,
+    panel: Floats,
+    quoted: Bools,
+    splits: Splits,
+    share_changes: ShareChanges,
+) -> Actions:
+    """An action waits for its security's next price, as a carried price has not yet felt it.
+
+    A `paf` cannot wait beyond the shares that it brings: it then divides the price in `panel`.
+    """
     rows = rows.with_columns(pl.col("dividend").fill_null(0), pl.col("paf").fill_null(1))
     rows = rows.filter((pl.col("dividend") != 0) | (pl.col("paf") != 1))
-    dates, column = rows["date"].to_numpy(), _columns(rows)
+    dates, column, pafs = rows["date"].to_numpy(), _columns(rows), rows["paf"].to_numpy()
     dividend = rows["dividend"].to_numpy() * splits.so_far(column, dates - ONE_DAY)
     row = np.searchsorted(days, dates)
-    for i in np.flatnonzero(~quoted[np.minimum(row, len(days) - 1), column]):
-        row[i] += np.append(quoted[row[i] :, column[i]], True).argmax()
-    places, place = np.unique(row * quoted.shape[1] + column, return_inverse=True)
+    paf_row = row.copy()
+    for i in map(int, np.flatnonzero(~quoted[np.minimum(row, len(days) - 1), column])):
+        ex_row = row[i]
+        paf_row[i] = row[i] = ex_row + np.append(quoted[ex_row:, column[i]], True).argmax()
+        close = share_changes.first(rows["security"][i], rows["date"][i]) if pafs[i] != 1 else None
+        if close is not None:
+            paf_row[i] = np.clip(np.searchsorted(days, close), ex_row, row[i])
+            panel[paf_row[i] : row[i], column[i]] /= pafs[i]
+    cells = np.stack([np.where(dividend != 0, row, paf_row), paf_row]) * quoted.shape[1] + column
+    places, place = np.unique(cells.ravel(), return_inverse=True)
     paf = np.ones(len(places))
-    np.multiply.at(paf, place, rows["paf"].to_numpy())
-    return Actions(*np.divmod(places, quoted.shape[1]), sums_by(dividend, place, len(places)), paf)
+    np.multiply.at(paf, place[len(row) :], pafs)
+    dividend = sums_by(dividend, place[: len(row)], len(places))
+    return Actions(*np.divmod(places, quoted.shape[1]), dividend, paf)
 
 
 def _pafs(rows: pl.DataFrame, days: Days, first_row: Ints, actions: Actions) -> Pafs:

@@ -12,6 +12,7 @@ from msci_calc.core.errors import DataError, did_you_mean, listing
 from msci_calc.families.constituents.facts import Facts, checksums, read_facts
 from msci_calc.families.constituents.prices import COLUMN, Prices, column_numbers, read_prices
 from msci_calc.families.constituents.renames import Rename, find_renames, with_shared_prices
+from msci_calc.families.constituents.share_changes import ShareChanges
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.market import Market
 from msci_calc.market.series import Series
@@ -173,11 +174,14 @@ def _read(market: Market, names: tuple[str, ...]) -> Universe:
     securities = sorted({security for rows in snapshots for security in rows["security"].unique()})
     purpose = f"the constituents of '{names[0]}'"
     facts = read_facts(market.required("securities", purpose), securities)
-    first_close = add_weekdays(snapshots[0]["date"].to_numpy().min(), 0)
-    renames = find_renames(market.table("events"), snapshots, securities, facts)
+    first_day = add_weekdays(add_weekdays(snapshots[0]["date"].to_numpy().min(), 0), -MAX_LOOK_BACK)
+    events = market.table("events")
+    renames = find_renames(events, snapshots, securities, facts)
     table = market.required("prices", purpose)
     quotes = with_shared_prices(table, securities, renames)
-    prices = read_prices(table, quotes, securities, add_weekdays(first_close, -MAX_LOOK_BACK))
+    prices = read_prices(
+        table, quotes, securities, first_day, ShareChanges(events.frame, snapshots)
+    )
 
     def index(name: str, rows: pl.DataFrame) -> Universe:
         compositions, closes = _compositions(rows, securities, prices, facts)
