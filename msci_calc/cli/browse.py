@@ -1,12 +1,19 @@
 """`list` and `show`."""
 
 import json
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import click
 
 from msci_calc.cli import output
 from msci_calc.cli.session import Session, with_session
 from msci_calc.core.errors import plural
+from msci_calc.core.folders import is_marked_synthetic, is_sample
+
+Row = dict[str, Any]
 
 
 @click.command("list")
@@ -28,31 +35,94 @@ def list_definitions(session: Session, names: tuple[str, ...]) -> int:
 @click.argument("name")
 @with_session
 def show(session: Session, name: str) -> None:
-    """Show a resolved definition and its stored range."""
-    definition = session.project.definition(name)
-    manifest = session.project.manifest(definition["name"])
+    """Show a definition, the inputs that it needs and its stored range."""
+    project = session.project
+    definition, needs = project.definition(name), project.needs(name)
+    manifest = project.manifest(definition["name"])
+    is_synthetic = is_sample(project.data) or is_marked_synthetic(project.data)
     if session.json:
-        output.print_json({"definition": definition, "stored": manifest})
+        shown = {"definition": definition, "stored": manifest, "inputs": needs}
+        output.print_json(shown | {"synthetic_inputs": is_synthetic})
         return
+    rows = needs.to_dicts()
+    comments = [
+        *_inputs(project.data, rows, is_synthetic),
+        *_commands(rows, is_synthetic),
+        "",
+        *(_stored(manifest, definition) if manifest else [f"Nothing is stored in {project.out}."]),
+    ]
+    output.print_text(*_keys(definition), *(f"# {line}".rstrip() for line in comments))
+
+
+def _keys(definition: Row) -> Iterator[str]:
     for key, value in definition.items():
         if isinstance(value, list) and value and isinstance(value[0], dict):
-            steps = ({k: v for k, v in step.items() if v is not None} for step in value)
-            output.print_text(f"{key}:", *(f"  - {json.dumps(step)}" for step in steps))
+            yield f"{key}:"
+            for step in value:
+                given = (
+                    {k: v for k, v in step.items() if v is not None}
+                    if isinstance(step, dict)
+                    else step
+                )
+                yield f"  - {json.dumps(given)}"
         elif value is not None or key != "description":
             is_plain = isinstance(value, str) and key != "description"
-            output.print_text(f"{key}: {value if is_plain else json.dumps(value)}")
-    if manifest is None:
-        output.print_text(f"# Nothing is stored in {session.project.out}.")
-        return
-    output.print_text(
-        f"# Stored: {plural(manifest['days'], 'day')} from {manifest['first_date']} to "
+            yield f"{key}: {value if is_plain else json.dumps(value)}"
+
+
+def _inputs(data: object, rows: list[Row], is_synthetic: bool) -> Iterator[str]:
+    """Series that fare alike, such as most currencies, share their lines."""
+    yield ""
+    if is_synthetic:
+        yield "Inputs, and what the synthetic data holds of them. None of it is real:"
+    elif isinstance(data, Path) and not data.is_dir():
+        yield f"Inputs. The data folder {data} does not exist yet:"
+    else:
+        yield f"Inputs, and what {data} holds of them:"
+    alike = defaultdict(list)
+    for row in rows:
+        alike[row["table"], row["column"], row["status"], _details(row)].append(row["series"])
+    for (table, column, status, details), series in alike.items():
+        what = f"{table} ({column})" if table in ("fx", "countries") else table
+        named = ", ".join(sorted(filter(None, series)))
+        yield f"  {status:<10}  {what}{': ' * bool(named)}{named}"
+        yield from (f"{'':14}{line}" for line in details.splitlines())
+
+
+def _details(row: Row) -> str:
+    until = f"to {row['needed_to']}" if row["needed_to"] else "on"
+    parts = [f"{'used' if row['optional'] else 'needed'} from {row['needed_from']} {until}"]
+    if row["held_from"]:
+        parts.append(f"held from {row['held_from']} to {row['held_to']}")
+    text = "; ".join(filter(None, [*parts, row["gap"]]))
+    if row["optional"]:
+        text += f"\noptional: without it, {row['otherwise']}"
+    return text
+
+
+def _commands(rows: list[Row], is_synthetic: bool) -> Iterator[str]:
+    wanted = [row for row in rows if is_synthetic or row["status"] not in ("ok", "unreadable")]
+    is_optional: dict[str, bool] = {}
+    for row in wanted:
+        is_optional.setdefault(row["command"], row["optional"])  # Those that are needed lead.
+    if wanted:
+        yield ""
+        yield "To bring in real data:" if is_synthetic else "To fill the gaps:"
+        yield from (f"  {line}{'  # optional' * flag}" for line, flag in is_optional.items())
+
+
+def _stored(manifest: Row, definition: Row) -> Iterator[str]:
+    yield (
+        f"Stored: {plural(manifest['days'], 'day')} from {manifest['first_date']} to "
         f"{manifest['last_date']} ({manifest['provisional_days']} provisional). "
         f"The last level is {manifest['last_level']:.6f}."
     )
+    if manifest["synthetic_data"]:
+        yield "The stored levels come from synthetic data. They are not real index levels."
     if changed := [
         key for key, was in manifest["definition"].items() if definition.get(key) != was
     ]:
-        output.print_text(f"# Changed since it was stored: {', '.join(changed)}.")
+        yield f"Changed since it was stored: {', '.join(changed)}."
 
 
 COMMANDS = (list_definitions, show)

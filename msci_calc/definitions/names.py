@@ -15,6 +15,7 @@ from msci_calc.definitions.rates import Steps
 from msci_calc.definitions.shelf import Shelf
 
 MAX_EXTENSIONS = 50
+MOST_HINTS = 10  # Each compares a name with all the others, and a matrix may misspell thousands.
 
 # Whether the data has a "rate" or an "index" of a name. It is asked only about shipped names.
 InData = Callable[[str, str], bool]
@@ -27,6 +28,7 @@ class Names:
         self.own = Shelf(self._own_files(), options)
         self.splices = _Splices(self.own, in_data)
         self._shelves: dict[str, Shelf | None] = {}
+        self._hints: dict[str, str] = {}
 
     def listed(self) -> list[str]:
         """The folder's definitions. The shipped ones are among them only if it is their folder."""
@@ -114,10 +116,10 @@ class Names:
             return DefinitionError(
                 f"'{name}' is its own name, and no shipped definition has that name. Name another."
             )
-        hint = (
-            did_you_mean(name, {*self.own.entries, *shipped.names()} - {but or ""})
-            or " 'msci-calc list' shows the names."
-        )
+        if name not in self._hints and len(self._hints) < MOST_HINTS:
+            choices = {*self.own.entries, *shipped.names()} - {but or ""}
+            self._hints[name] = did_you_mean(name, choices)
+        hint = self._hints.get(name) or " 'msci-calc list' shows the names."
         problems = self.own.problems
         unread = "".join(f"\nIt may be in a file that has an error: {p}" for p in problems[:10])
         return DefinitionError(f"no definition in {self._folder} matches '{name}'.{hint}{unread}")

@@ -25,12 +25,14 @@ class Shelf:
         self.broken_splices: dict[str, str] = {}
         self._splice_entries: dict[str, Entry] = {}
         self._doubtful: dict[str, tuple[Skim, str]] = {}
+        self._noted: set[str] = set()
         for path in paths:
             self._read(path)
 
     def doubt(self, source: str, problem: str) -> None:
         """Note a mistake that may hide a name of that file."""
-        if problem not in self.problems:
+        if problem not in self._noted:
+            self._noted.add(problem)
             self.problems.append(problem)
         if source not in self._doubtful:
             self._doubtful[source] = Skim(Path(source)), problem

@@ -21,6 +21,7 @@ class Skim:
         self._is_whole = content is not None and len(content) <= MAX_FILE_BYTES
         self._text = (content or b"").replace(b"\0", b"").decode("latin-1").lower()
         self._values: dict[str, list[str]] = {}
+        self._answers: dict[tuple[str, str], bool] = {}
 
     def values(self, key: str) -> list[str]:
         """The names that follow a key, with * for each {placeholder}."""
@@ -38,8 +39,12 @@ class Skim:
 
     def may_define(self, key: str, name: str) -> bool:
         """Like `fits`, for a file with a mistake, which may be in the spelling of that very key."""
-        if not self._is_whole or self.fits(key, name):
-            return True
+        if (key, name) not in self._answers:
+            may = not self._is_whole or self.fits(key, name) or self._follows_another_key(name)
+            self._answers[key, name] = may
+        return self._answers[key, name]
+
+    def _follows_another_key(self, name: str) -> bool:
         for found in re.finditer(rf"{re.escape(name)}(?![\w.+-])", self._text):
             before = self._text[max(found.start() - 40, 0) : found.start()]
             given_to = re.search(r"(\w+)[:= ]+['\"]?$", before)

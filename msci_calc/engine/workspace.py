@@ -53,18 +53,23 @@ class Workspace:
     def calculate(self, definition: Definition, until: date | None = None) -> Result:
         ancestors = self.catalog.ancestors(definition)
         last = as_day(until) if until else None
-        parents = {
-            name
-            for d in (definition, *ancestors.values())
-            for name in (d.parent, *d.built_on(), getattr(d, "stand_ins", None))
-            if name
-        }
+        parents = self.parents_in_data(definition, ancestors)
         if self._last_read is None or self._last_read[0] != parents:
             self._last_read = (
                 parents,
                 Market(self.data, self.options, self.catalog.splices, parents),
             )
         return Calculator(self._last_read[1]).calculate(definition, ancestors, last)
+
+    @staticmethod
+    def parents_in_data(definition: Definition, ancestors: Mapping[str, Definition]) -> set[str]:
+        """Every name under which a calculation may look for levels, weights or constituents."""
+        return {
+            name
+            for d in (definition, *ancestors.values())
+            for name in (d.parent, *d.built_on(), getattr(d, "stand_ins", None))
+            if name
+        }
 
     def folder(self, name: str) -> IndexFolder:
         return IndexFolder(self.out, name.lower())

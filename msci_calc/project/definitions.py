@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 from msci_calc.project.base import Base, Index
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from msci_calc.analysis.frames import Noted
 
 
@@ -20,3 +22,9 @@ class Definitions(Base):
     def definition(self, index: Index) -> dict[str, Any]:
         """The definition with its defaults filled in and its splices written out."""
         return self._open().definition(index).resolved()
+
+    def needs(self, index: Index) -> pl.DataFrame:
+        """A row for each input: when it is needed, what the data holds, and how to import it."""
+        from msci_calc.analysis.needs.table import needs
+
+        return needs(self._open(), index)

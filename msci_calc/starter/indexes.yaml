@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../definitions.schema.json
-# Edit these, or add more .yaml files beside this one. "msci-calc show NAME" gives every key.
+# Edit these, or add more .yaml files beside this one. "msci-calc show NAME" gives every key,
+# the inputs that the index needs, and the commands that import them.
 
 - name: my-short
   family: short
@@ -7,6 +8,9 @@
   base_date: 2024-12-31
   rate: [{name: sofr, lag: 1}] # a name in data/rates.csv; SOFR is published the next morning
   borrow_cost_bp: 15
+
+# To start from a shipped definition instead, name it and give only the keys that differ:
+# - {name: my-world-short, extends: world-short-daily, base_date: 2024-12-31}
 
 - name: "my-risk-control-{risk_level_pct}"
   family: risk_control

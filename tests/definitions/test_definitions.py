@@ -103,6 +103,8 @@ def test_the_schema_accepts_the_shipped_definitions_and_refuses_a_mistake(cli):
         validator.validate(loaded(path.read_text()))
     assert validator.is_valid(loaded(GOOD))
     assert not validator.is_valid(loaded(GOOD + "levrage: 2"))
+    assert validator.is_valid(loaded("{name: a, extends: s, leverage: 2}"))
+    assert not validator.is_valid(loaded("{name: a, extends: s, levrage: 2}"))
 
 
 def test_init_gives_a_project_that_runs_and_overwrites_nothing(cli, monkeypatch):

@@ -56,3 +56,19 @@ def test_a_long_chain_of_merges_is_no_nesting(desk):
     links = (f"&a{n} {{<<: *a{n - 1}, name: s{n}}}" for n in range(1, 100))
     desk.define(f"&a0 {desk.short}", *links)
     assert Project().definition("s99")["parent"] == "p"
+
+
+def test_thousands_of_misspelt_names_are_answered_quickly(desk):
+    desk.define(f"{{name: 'a{{lag}}', extends: 'b{{lag}}', matrix: {{lag: {list(range(3000))}}}}}")
+    start = time.process_time()
+    assert len(Project().definitions().warnings) == 3000
+    assert time.process_time() - start < 2
+
+
+def test_each_link_of_a_chain_is_validated_once(desk):
+    link = "{{name: {}, family: hedged, base_date: 2024-01-31, parent: {}, weights_from: {}}}"
+    steps = ["p", "p", *(f"a{n}" for n in range(60))]
+    desk.define(*(link.format(*names) for names in zip(steps[2:], steps[1:], steps, strict=False)))
+    found = Project().definitions()
+    assert set(found.table["name"]) == set(steps[2:53])
+    assert all("longer than the limit of 50" in problem for problem in found.warnings)
