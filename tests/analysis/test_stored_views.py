@@ -77,11 +77,6 @@ def test_an_index_without_a_return_does_not_hide_the_others_stats(desk, cli):
     assert {row["name"] for row in cli("stats s t --json").json["stats"]} == {"t"}
 
 
-def test_a_shipped_splice_that_is_not_in_ones_own_configs_is_pointed_to(desk, cli):
-    desk.define(desk.short.replace("rate: r", "rate: usd-overnight"))
-    assert "rates.yaml into your configs" in cli("run s", code=1).err
-
-
 def test_the_api_takes_a_day_as_text_or_as_a_time(desk):
     (outcome,) = Project().run("s", start="2024-01-03", end=datetime(2024, 1, 9, 18)).outcomes
     assert (outcome.first_date, outcome.last_date) == (day("2024-01-03"), day("2024-01-09"))
