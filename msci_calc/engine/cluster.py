@@ -6,7 +6,6 @@ Running an index twice changes nothing.
 import logging
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,9 +15,10 @@ from typing import Any
 from uuid import uuid4
 
 from msci_calc.core import stopping
-from msci_calc.core.errors import CalcError, UsageError
+from msci_calc.core.errors import CalcError
 from msci_calc.core.log import LOG
 from msci_calc.core.version import VERSION
+from msci_calc.engine.dask_client import brief, connect, other_versions
 from msci_calc.engine.parallel import POLL_SECONDS, Chunk, Workers, WorkersLostError
 from msci_calc.engine.relay import Message, Relay
 from msci_calc.engine.request import Outcome, Request
@@ -34,26 +34,15 @@ _TOPIC = "msci-calc"
 def cluster_workers(
     request: Request, address: str, tell: Callable[[str], None]
 ) -> Iterator[Workers]:
-    try:
-        import distributed
-    except ImportError:
-        raise UsageError("--scheduler needs Dask. Install msci-calc[cluster].") from None
     data = request.data.resolve() if isinstance(request.data, Path) else request.data
     request = replace(request, data=data, out=request.out.resolve())
-    with _dask_silenced():
-        try:
-            client = distributed.Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
-        except Exception as error:
-            raise CalcError(
-                f"no Dask scheduler answers at {address} ({_brief(error)}). Check the address, and "
-                f"that it runs Dask {distributed.__version__}, as this machine does."
-            ) from None
-        try:
-            with client.as_current():
-                yield _Cluster(client, request, address, tell)
-        finally:
-            with suppress(Exception):
-                client.close(timeout=ANSWER_SECONDS)
+    client = connect(address, ANSWER_SECONDS)
+    try:
+        with client.as_current():
+            yield _Cluster(client, request, address, tell)
+    finally:
+        with suppress(Exception):
+            client.close(timeout=ANSWER_SECONDS)
 
 
 class _Cluster:
@@ -68,7 +57,7 @@ class _Cluster:
         self._messages: deque[Message] = deque()
         self._checked = self._sound = time.monotonic()
         self._is_said = False
-        self._unlike = self._other_versions()
+        self._unlike = other_versions(client, ANSWER_SECONDS)
         try:
             while not self._check():
                 stopping.check()
@@ -156,26 +145,7 @@ class _Cluster:
             f"Check that the scheduler and each worker have msci-calc {VERSION}, and the versions "
             "of Python and its libraries that are here."
         )
-        return CalcError(f"the cluster could not run it ({_brief(error)}). {self._unlike or alike}")
-
-    def _other_versions(self) -> str:
-        """A sentence on the versions of Dask and Python that differ from ours, if any do."""
-        from distributed.versions import get_versions
-
-        client, found = self._client, []
-        with suppress(Exception):
-            found.append(client.sync(client.scheduler.versions, callback_timeout=ANSWER_SECONDS))
-            workers = client.sync(
-                client.scheduler.broadcast, msg={"op": "versions"}, callback_timeout=ANSWER_SECONDS
-            )
-            found += workers.values()
-        ours = _versions(get_versions())
-        if theirs := sorted(set(map(_versions, found)) - {ours}):
-            return (
-                f"The cluster has {'; and '.join(theirs)}, but this machine has {ours}. "
-                "Install the same versions on all."
-            )
-        return ""
+        return CalcError(f"the cluster could not run it ({brief(error)}). {self._unlike or alike}")
 
     def _try_a_task(self) -> None:
         """Unlike versions often work together. Where they do not, tasks may fail or just hang."""
@@ -204,30 +174,3 @@ def _run_chunk(level: int, batch: str, *arguments: Any) -> list[Outcome]:
         LOG.removeHandler(relay)
         if not any(isinstance(handler, Relay) for handler in LOG.handlers):
             LOG.setLevel(level)  # The worker may be a thread of the batch's own process.
-
-
-@contextmanager
-def _dask_silenced() -> Iterator[None]:
-    """Dask logs a traceback for each fault that we put in words. `-v` still shows them."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
-    former = [(logger.handlers, logger.propagate) for logger in loggers]
-    try:
-        with warnings.catch_warnings():
-            if not LOG.isEnabledFor(logging.INFO):
-                warnings.filterwarnings("ignore", module="distributed")
-                for logger in loggers:
-                    logger.handlers, logger.propagate = [logging.NullHandler()], False
-            yield
-    finally:
-        for logger, state in zip(loggers, former, strict=True):
-            logger.handlers, logger.propagate = state
-
-
-def _versions(found: dict[str, Any]) -> str:
-    packages = found["packages"]
-    return f"Dask {packages['distributed']} on Python {'.'.join(packages['python'].split('.')[:2])}"
-
-
-def _brief(error: Exception) -> str:
-    cause = error.__cause__ or error
-    return f"{type(cause).__name__}: {str(cause).strip().partition(chr(10))[0][:200]}"

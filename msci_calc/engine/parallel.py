@@ -74,7 +74,9 @@ def _collect(
         stopping.check()
         for future, result in workers.finished(list(running)):
             chunk = running.pop(future)
-            yield from _lost(chunk, result) if isinstance(result, CalcError) else result
+            if isinstance(result, CalcError):
+                result = [Outcome.failure(job.definition.name, result) for job in chunk]
+            yield from result
             heard, is_said = time.monotonic(), False
         for level, text in workers.messages():
             heard, is_said = time.monotonic(), False

@@ -107,6 +107,17 @@ def test_a_scheduler_that_goes_away(cluster, monkeypatch):
     cluster.status = type(cluster.status).closed  # Or closing it would look for the scheduler.
 
 
+def test_the_command_shows_none_of_dasks_tracebacks(cluster, spawn):
+    with locked(Path("output/s")):
+        process = spawn("run --all -q --scheduler", cluster.scheduler_address)
+        assert "s: waiting for process" in process.stderr.readline()
+        close_the_worker(cluster)
+        cluster.sync(cluster.scheduler.close)
+        cluster.status = type(cluster.status).closed
+        message = process.communicate(timeout=60)[1]
+    assert (process.returncode, len(message.splitlines())) == (1, 2), message
+
+
 def test_a_cluster_of_another_version_is_named_as_the_cause(cluster, monkeypatch):
     def versions(real=cluster.scheduler.handlers["versions"]):
         found = real()
@@ -120,6 +131,17 @@ def test_a_cluster_of_another_version_is_named_as_the_cause(cluster, monkeypatch
     monkeypatch.setattr(dask_workers, "run_chunk", publish)
     (outcome,) = Project().run("s", scheduler=cluster.scheduler_address).outcomes
     assert "The cluster has Dask 2019.1.0" in outcome.error
+
+
+def test_a_scheduler_too_old_to_greet_is_named_as_the_cause(cluster, monkeypatch):
+    def identity(**options):
+        raise TypeError("identity() got an unexpected keyword argument")
+
+    packages = {"distributed": "2019.1.0", "python": "3.7.1.final.0"}
+    monkeypatch.setitem(cluster.scheduler.handlers, "identity", identity)
+    monkeypatch.setitem(cluster.scheduler.handlers, "versions", lambda: {"packages": packages})
+    with pytest.raises(CalcError, match=r"has Dask 2019\.1\.0 on Python 3\.7, but this machine"):
+        Project().run("s", scheduler=cluster.scheduler_address)
 
 
 def test_ctrl_c_while_workers_start(two, spawn):
