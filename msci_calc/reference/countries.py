@@ -43,7 +43,7 @@ def all_countries() -> frozenset[str]:
 def country_code(text: str, *, any_language: bool = False) -> str | None:
     """The alpha-2 code for a country's name or ISO code; None if it is not exactly one country."""
     key = plain(text)
-    return _english_names().get(key) or (_names("translated").get(key) if any_language else None)
+    return english_names().get(key) or (_names("translated").get(key) if any_language else None)
 
 
 def major_currency(code: str) -> tuple[str, float]:
@@ -75,7 +75,8 @@ def _names(table: str) -> dict[str, str]:
 
 
 @cache
-def _english_names() -> dict[str, str]:
+def english_names() -> dict[str, str]:
+    """The alpha-2 code for each `plain` English name and ISO code."""
     common = {plain(name): code for code, own in _COMMON_NAMES.items() for name in own}
     return _names("english") | common
 

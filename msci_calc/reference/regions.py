@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date
+from functools import cache
 
 from msci_calc.reference.countries import plain
 from msci_calc.reference.shipped import facts
@@ -19,6 +20,9 @@ _MARKET_NAMES = {
 class Regions:
     """Regions by their `plain` names. `own` are rows of the regions table, and `markets` the
     classifications of the countries table.
+
+    The attribute `own` has the names whose countries the user has given, but for the ambiguous
+    ones: to define SA as South America does not redefine the member country:SA.
     """
 
     def __init__(
@@ -30,7 +34,8 @@ class Regions:
         given = defaultdict(set)
         for region, country in own:
             given[aliases.get(plain(region), plain(region))].add(country)
-        self._members = {plain(name): members for name, members in data["regions"].items()} | given
+        self._members = _built_in() | given
+        self._found: dict[str, Countries] = {}
         classified = dict.fromkeys(_developed(day), "developed") | dict(markets)
         self.world = self._countries("world").union(classified, *given.values())
         for market in ("developed", "frontier"):
@@ -39,17 +44,37 @@ class Regions:
         self._members.setdefault("emerging", self.world - self.developed)
         self.named = {name: self._countries(name) for name in self._members} | {"world": self.world}
         self.named |= {alias: self.named[name] for alias, name in aliases.items()}
+        unclear = set(map(plain, data["ambiguous"]))
+        self.own = {name for name in self.named if aliases.get(name, name) in given} - unclear
+        self.markets = [self.named[market] for market in _MARKET_NAMES]
+        self._together = [
+            {self._member(member) for member in pair} for pair in data["listed_together"]["pairs"]
+        ]
         self.ambiguous = {
             plain(label): meanings
             for label, meanings in data["ambiguous"].items()
             if plain(label) not in self.named
         }
 
+    def are_listed_together(self, one: Countries, other: Countries) -> bool:
+        """Whether companies name these side by side to mean both, though one holds the other."""
+        return {one, other} in self._together
+
     def _countries(self, region: str) -> Countries:
-        members = self._members[region]
-        return frozenset().union(
-            *({m} if len(m) == 2 else self._countries(plain(m)) for m in members)
-        )
+        if region not in self._found:
+            self._found[region] = frozenset().union(*map(self._member, self._members[region]))
+        return self._found[region]
+
+    def _member(self, member: str) -> Countries:
+        return frozenset({member}) if len(member) == 2 else self._countries(plain(member))
+
+
+@cache
+def _built_in() -> dict[str, Iterable[str]]:
+    """The members of each region. A wording is a region of its own, with one member."""
+    data = facts("regions")
+    wordings = {name: [member] for member, names in data["wordings"].items() for name in names}
+    return {plain(name): members for name, members in (data["regions"] | wordings).items()}
 
 
 def _developed(day: date) -> list[str]:

@@ -8,7 +8,7 @@ import pytest
 from msci_calc import DataError
 from msci_calc.families.economic_exposure.estimates.labels import resolve
 from msci_calc.reference.regions import Regions
-from tests.builders import close_to, day, project, table
+from tests.builders import Exchange, close_to, day, project, reasons, table
 
 # Exhibit 1's multipliers: 0.20 for Europe without France, 0.95 for Asia without Japan, and 0.67
 # for what lies outside Europe, Asia and the United States.
@@ -162,7 +162,6 @@ def test_the_developed_markets_are_dated():
         ("Hong Kong, China", "Hong Kong"),
         ("Europe - Germany", "Germany"),
         ("Non-Japan Asia", "Asia excluding Japan"),
-        ("Other (including China)", "Other"),
         ("Other European countries", "Rest of Europe"),
         ("North and Latin America", "Americas"),
         ("Middle East and North Africa", "MENA"),
@@ -214,3 +213,117 @@ def test_a_gdp_in_another_unit_is_warned_of():
     gdp = table("date,country,gdp\n2023-07-01,JP,4200000000000\n2023-07-01,TW,760.5")
     warnings = estimate(report({"Asia": 1}), gdp=gdp).warnings
     assert any("the GDP of TW is so small" in warning for warning in warnings)
+
+
+def test_a_place_that_a_remainder_includes_is_in_it_and_in_no_other_segment():
+    # Asia is left with Japan and Singapore. Other is CN 95, DE 80, FR 50, PL 20, CA 33 and BR 67.
+    assert exposure({"US": 50, "Asia": 30, "Other (including China)": 20}) == close_to(
+        0.2 * (95 + 20 + 67) / 345
+    )
+    # Japan has a segment of its own, so it is not among the Asian countries of the remainder.
+    segments = {"US": 50, "Japan": 30, "Other (mainly Asia)": 20}
+    assert exposure(segments, target="Japan") == close_to(0.3)
+
+
+def test_and_other_takes_what_is_left_even_under_a_subtotal():
+    segments = {"US": 50, "Europe": 30, "Asia and other": 20, "Total non-US": 50}
+    assert exposure(segments) == close_to(0.3 * 20 / 150 + 0.2 * (95 + 67) / 300)
+
+
+@pytest.mark.parametrize(
+    ("measure", "basis", "expected"),
+    [
+        ("assets", None, 0.1),
+        ("assets", "destination", 0.1),
+        ("restaurants", "destination", 0.1),
+        ("tonnes", None, 0.1),
+        ("tonnes", "origin", 0.1),
+        ("tonnes", "destination", 0.8),
+    ],
+)
+def test_only_sales_volume_by_destination_beats_revenue_by_origin(measure, basis, expected):
+    revenue = report({"US": 90, "China": 10}, basis="origin")
+    other = report({"US": 20, "China": 80}, measure=measure, **{"basis": basis} if basis else {})
+    assert estimate([revenue, other]).exposure == close_to(expected)
+    assert estimate([report({"Total": 100}), other]).exposure == close_to(0.8)
+
+
+def test_revenue_beats_assets_where_only_one_of_them_is_by_business_line():
+    revenue, assets = {"US": 90, "China": 10}, {"US": 20, "China": 80}
+    by_line = [report(assets, measure="assets", business_line=line) for line in "ab"]
+    weights = [report({"": 50}, business_line=line) for line in "ab"]
+    for reports in (
+        [report(revenue), *by_line],
+        [report(revenue), *by_line, *weights],
+        [report(assets, measure="assets"), *(report(revenue, business_line=n) for n in "ab")],
+    ):
+        found = estimate(reports)
+        assert (found.exposure, found.warnings) == (close_to(0.1), ())
+
+
+@pytest.mark.parametrize(
+    ("line", "weight"),
+    [
+        ([report({"China": 50, "Unallocated": 50, "Total": 100})], 100),
+        ([report({"China": 50, "Corporate": 30, "": 20})], 100),
+        ([report({"China": 50, "Total": 300})], 300),
+        ([report({"China": 50, "Eliminations": -10})], 50),
+        ([report({"China": 50, "Total segments": 50, "Eliminations": -10, "Total": 40})], 40),
+        ([report({"China": 50}, basis="destination"), report({"Unallocated": 25})], 75),
+        ([report({"China": 7}, measure="assets"), report({"Unallocated": 60, "Total": 60})], 60),
+    ],
+)
+def test_a_business_line_weighs_by_its_whole_revenue(line, weight):
+    lines = [rows.with_columns(business_line=pl.lit("a")) for rows in line]
+    found = estimate([*lines, report({"US": 100}, business_line="b")])
+    assert found.exposure == close_to(weight / (weight + 100))
+
+
+def test_consolidated_rows_are_known_by_the_whole_revenue_or_by_the_allocated():
+    lines = [
+        report({"China": 50, "Unallocated": 50}, business_line="a"),
+        report({"US": 100}, business_line="b"),
+    ]
+    for whole in ({"China": 50, "US": 100}, {"China": 80, "US": 120}):
+        found = estimate([report(whole), *lines])
+        assert (found.exposure, found.warnings) == (0.5, ())
+
+
+def test_a_line_whose_whole_revenue_is_negative_is_refused():
+    lines = [
+        report({"China": 50, "Adjustments": -60}, business_line="a"),
+        report({"US": 100}, business_line="b"),
+    ]
+    with pytest.raises(DataError, match="the whole revenue of 'a' is negative"):
+        estimate(lines)
+
+
+@pytest.mark.parametrize(
+    ("row", "when", "hides"),
+    [
+        ("2012-05-01,ABC,em", "2024-06-28", True),
+        ("2012-05-01,ABC,em", "2024-02-29", False),
+        ("2024-03-01,ABC,em", "2024-06-28", False),
+    ],
+)
+def test_an_old_exposure_is_used_and_says_which_report_it_hides(row, when, hides):
+    given = table(f"date,company,target,exposure\n{row},0.05")
+    found = estimate(report({"China": 80, "US": 20}), when=when, exposures=given)
+    assert found.exposure == 0.05
+    told = ["ABC (row of 2012-05-01, report of 2024-03-01)" in text for text in found.warnings]
+    assert told == [True] * hides
+
+
+def test_a_run_tells_each_matter_once_however_many_reviews_meet_it():
+    market = Exchange("2024-04-30", "2024-12-02").compose("2024-04-30", dict.fromkeys("ABC", 1))
+    market.more["exposures"] = table("date,company,target,exposure\n2012-05-01,A,US,0.5")
+    reports = [report({"US": 1}, dated) for dated in ("2024-03-01", "2024-09-02")]
+    market.more["revenues"] = pl.concat(reports).with_columns(company=pl.lit("A"))
+    result = market.calculate("economic_exposure", target="US", companies=3)
+    assert len(reasons(result)) == 3
+    assert sorted((found.code, found.subject) for found in result.notices) == [
+        ("no-report", "B"),
+        ("no-report", "C"),
+        ("old-exposure", "A"),
+    ]
+    assert len(result.warnings) == 2

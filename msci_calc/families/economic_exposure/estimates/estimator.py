@@ -9,10 +9,12 @@ from typing import Literal
 
 import polars as pl
 
+from msci_calc.checks import exposures as checks
 from msci_calc.core.errors import DataError, DefinitionError, did_you_mean, listing, plural
-from msci_calc.core.notices import Notice, notice
+from msci_calc.core.notices import Notice
 from msci_calc.data.tables.table import ROW
-from msci_calc.families.economic_exposure.estimates.labels import Label, UnresolvedError, resolve
+from msci_calc.families.economic_exposure.estimates.labels import LONGEST_LABEL, Label, resolve
+from msci_calc.families.economic_exposure.estimates.phrases import UnresolvedError
 from msci_calc.families.economic_exposure.estimates.reports import Row, business_lines
 from msci_calc.market.country_facts import CountryFacts
 from msci_calc.market.market import Market
@@ -20,8 +22,6 @@ from msci_calc.reference.countries import plain
 from msci_calc.reference.regions import Countries, Regions
 
 HOME = ("home", "domestic", "home market")
-# The smallest economy is about a millionth of the largest. Below this share, a unit is wrong.
-LEAST_GDP_SHARE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -66,28 +66,13 @@ class Estimator:
             estimates = {company: self._one(company, home) for company, home in homes.items()}
         except UnresolvedError:
             raise self._unresolved(homes) from None
-        if unreported := [
-            c for c, estimate in estimates.items() if estimate.source == "own country"
-        ]:
-            self.notices.append(
-                notice(
-                    "no-report",
-                    listing(unreported),
-                    f"no geographic report is known on {self.day} for {listing(unreported)}, so "
-                    "all revenue is assigned to the company's own country.",
-                    self.day,
-                )
-            )
-        if lacking := sorted(self._weighed - self._gdp.keys()) if self._weighed else None:
-            self.notices.append(
-                notice(
-                    "no-gdp",
-                    "gdp",
-                    f"there is no GDP for {listing(lacking, 60)}, which therefore weigh nothing "
-                    f"within a region. Add it to {self.market.table('gdp').location}.",
-                    evidence=lacking,
-                )
-            )
+        unreported = [c for c, found in estimates.items() if found.source == "own country"]
+        self.notices += checks.no_report(unreported, self.day)
+        if given := [c for c, found in estimates.items() if found.source == "exposures"]:
+            self._check_given(given)
+        if self._weighed:
+            lacking = self._weighed - self._gdp.keys()
+            self.notices += checks.no_gdp(lacking, self.market.table("gdp").location)
         return estimates
 
     def companies(self) -> list[str]:
@@ -101,7 +86,7 @@ class Estimator:
             if not inside or inside == segment:
                 self._multipliers[segment, target] = float(bool(inside))
             else:
-                self._weighed |= segment | target
+                self._weighed |= segment
                 part, whole = (fsum(self._gdp.get(c, 0) for c in cs) for cs in (inside, segment))
                 if not whole:
                     raise DataError(
@@ -117,20 +102,12 @@ class Estimator:
         return segment & target | (unlisted if target == self.regions.named["emerging"] else set())
 
     def _one(self, company: str, home: str | None) -> Estimate:
-        if company in self._given:
-            return self._given[company]
+        if given := self._given.get(company):
+            return Estimate(given.exposure, "exposures", given.dated)
         target, rows = self._countries(company, home), self._reports.get(company, [])
 
         def warn(problem: str) -> None:
-            self.notices.append(
-                notice(
-                    "odd-report",
-                    company,
-                    f"{company}'s report of {rows[0]['date']}: {problem}.",
-                    rows[0]["date"],
-                    evidence=problem,
-                )
-            )
+            self.notices.append(checks.odd_report(company, rows[0]["date"], problem))
 
         try:
             lines = business_lines(
@@ -162,6 +139,14 @@ class Estimator:
             )
         exposure = min(1.0, fsum(part.contribution for part in parts))
         return Estimate(exposure, "revenues", rows[0]["date"], tuple(parts))
+
+    def _check_given(self, companies: list[str]) -> None:
+        rows = self._rows("revenues").filter(pl.col("date") <= self.day).drop_nulls("segment")
+        self.notices += checks.hidden_reports(
+            [self._given[company] for company in companies],
+            rows.select("company", "date").unique().rows(),
+            self.market.table("exposures").location,
+        )
 
     def _countries(self, company: str, home: str | None) -> Countries:
         if plain(self.target) in HOME:
@@ -203,7 +188,7 @@ class Estimator:
                 if company in homes and company not in self._given and text not in lines:
                     self._label(text, homes[company])
             except UnresolvedError as error:
-                lines[text] = f"  '{text}' {error} ({company}; {table.place(row)})"
+                lines[text] = f"  '{text[:LONGEST_LABEL]}' {error} ({company}; {table.place(row)})"
         return DataError(
             f"{plural(len(lines), 'segment label')} cannot be resolved:\n"
             + "\n".join(lines[text] for text in sorted(lines))
@@ -223,17 +208,8 @@ class Estimator:
     def _gdp(self) -> dict[str, float]:
         self.market.required("gdp", "the weights of the countries within a segment")
         latest = self._latest(self._rows("gdp"), "country")
-        tiny = latest.filter(pl.col("gdp") < LEAST_GDP_SHARE * pl.col("gdp").max())
-        if tiny.height:
-            self.notices.append(
-                notice(
-                    "unit",
-                    "gdp",
-                    f"the GDP of {listing(tiny['country'])} is so small beside the others' that it "
-                    f"seems to be in another unit. Check {self.market.table('gdp').location}.",
-                    evidence=tiny["country"].to_list(),
-                )
-            )
+        figures = latest.select("country", "date", "gdp").rows()
+        self.notices += checks.gdp_units(figures, self.market.table("gdp").location)
         return dict(latest.select("country", "gdp").iter_rows())
 
     @cached_property
@@ -244,7 +220,7 @@ class Estimator:
         return reports
 
     @cached_property
-    def _given(self) -> dict[str, Estimate]:
+    def _given(self) -> dict[str, checks.Given]:
         """Ready-made exposures to this target, under any of its names."""
         rows, meaning = self._rows("exposures"), self._meaning(self.target)
         names = sorted(rows["target"].unique())
@@ -252,7 +228,5 @@ class Estimator:
         others = [name for name in names if meaning and self._meaning(name) == meaning]
         latest = self._latest(rows.filter(pl.col("target").is_in(own + others)), "company")
         latest = latest.sort(pl.col("target").is_in(own), "target")  # The last of a company wins.
-        return {
-            company: Estimate(exposure, "exposures", dated)
-            for company, exposure, dated in latest.select("company", "exposure", "date").rows()
-        }
+        given = latest.select("company", "target", "date", "exposure").rows()
+        return {company: checks.Given(company, *row) for company, *row in given}

@@ -1,57 +1,98 @@
-"""A label's wording in its plainest form: without footnotes, adjectives or shared nouns."""
+"""A label's wording as words and marks, without its footnotes or the dress of an XBRL member."""
 
 import re
+import unicodedata
 from collections.abc import Container
 
 from msci_calc.reference.countries import plain
 
+DASH = "-"
+MARKS = (",", "(", ")", ":", "/", DASH)
+
+_MEMBER = re.compile(r"([a-z][\w-]*):([\w.]+)|([a-z][a-z\d-]*)_([A-Z]{2}|[A-Z][\w.]*Member)")
+_SUFFIX = re.compile(r"\s*\[(?:member|domain)\]$|(?<=\S)(?:Member|Domain){1,2}$", re.I)
 _FOOTNOTE = re.compile(
-    r"[(\[]\w?\d?(?:, ?\w)*[)\]]|[*\u2020\u00b9\u00b2\u00b3\u2070-\u2079]+|(?<=[\w.])\s?\d\s*$"
+    r"[(\[](?:notes? \w{1,2}|i{2,3}|iv|\w?\d?(?:, ?\w)*)[)\]]"
+    r"|[*\u2020\u2021\u00b9\u00b2\u00b3\u2070-\u2079]+"
+    r"|(?<=[^\W\d]|[.)])(?<!\bEU)\s?\d(?:, ?\d)*\s*$",  # 'EU 4' is four countries.
+    re.I,
 )
-# "Asia (mainly China)" is Asia, and "Other (including China)" is all that is left.
-_ASIDE = re.compile(r"\((?:mainly|mostly|primarily|principally|predominantly) [^)]*\)", re.I)
-_EXAMPLES = re.compile(
-    r"^((?:all )?(?:others?|international|rest of (?:the )?world)(?: countries)?) incl\w* .*"
+_ACRONYM = re.compile(r"(.+)\(\W?([A-Z]{2,6})\W?\)\s*")
+_HUMP = re.compile(
+    r"(?<=[A-Z]{2})(?=(?:and|ex|excluding|including)[A-Z])"
+    r"|(?<=[a-z])(?=[A-Z])|(?<=[A-Z.])(?=[A-Z][a-z])(?!.(?:and|ex|excluding|including)[A-Z])"
 )
-_REWORDED = {
-    r"\brow\b": "rest world",
-    r"\bother than\b": "excluding",
-    r"\beuropean\b(?! union)": "europe",
-    r"\b(asia|africa|america)n\b(?! samoa| republic)": r"\1",
-    r"\bmiddle eastern\b": "middle east",
-    r"^(hong kong|macao|macau|taiwan)( sar)? (china|prc)$": r"\1",
-    r"^china (hong kong|macao|macau) sar$": r"\1",
+_SPELLED = {
+    r"[.'\u2018\u2019\"\u201c\u201d\u00ad\u200b\ufeff]": "",
+    r"[&+]": " and ",
+    r"[;|]": ",",
+    r"[\[{]": "(",
+    r"[\]}]": ")",
+    r">": ":",
+    r"(?<=[\w)])[-\u2010-\u2013](?=\w)|_": " ",
+    r"[\u2010-\u2015]": DASH,
 }
-_SIDE = "(?:north|south|east|west)(?:ern)?|central|latin"
-_SHARED_NOUN = re.compile(rf"\b((?:(?:{_SIDE}) )+and (?:{_SIDE})) (america|europe|asia|africa)\b")
+# 'Other countries (each less than 10%)' says why they are not named.
+_EACH_IS_SMALL = re.compile(
+    r"^((?:all )?other (?:\w+ ){0,3}?(?:[(,] )?)"
+    r"(?:(?:each |individually )?(?:less than|below|under) (?:\d+|five|ten) (?:%|percent)"
+    r"|not separately (?:disclosed|presented|reported)|individually (?:immaterial|insignificant))",
+    re.I,
+)
+# Words that members run on to the word before or after, as in 'RestoftheWorld'.
+_GLUE = (
+    "and", "of", "the", "in", "rest", "other", "all", "non", "outside", "excluding", "including",
+    "countries",
+)  # fmt: skip
+
+
+class UnresolvedError(ValueError):
+    """A label that cannot be read in exactly one way. The message follows the label's text."""
+
+
+def member_of(text: str) -> tuple[str | None, str]:
+    """An XBRL member's prefix and name: 'abc' and 'RestOfAsia' for abc:RestOfAsiaMember."""
+    text = text.strip()
+    found = _MEMBER.fullmatch(text)
+    prefix, name = (found[1] or found[3], found[2] or found[4]) if found else (None, text)
+    return prefix, _SUFFIX.sub("", name)
 
 
 def without_notes(text: str) -> str:
-    return _ASIDE.sub(" ", _FOOTNOTE.sub(" ", _from_xbrl(text)))
+    """Without footnote marks, or the label's own initials as in 'North America (NA)'."""
+    text = _FOOTNOTE.sub(" ", text)
+    if found := _ACRONYM.fullmatch(text):
+        words = plain(found[1]).split()
+        chief = [word for word in words if word not in ("and", "of", "the")]
+        if found[2].lower() in ("".join(word[0] for word in own) for own in (words, chief)):
+            return found[1]
+    return text
 
 
-def words_of(text: str, regions: Container[str]) -> list[str]:
-    key = _EXAMPLES.sub(r"\1", plain(text))
-    for pattern, replacement in _REWORDED.items():
-        key = re.sub(pattern, replacement, key)
-
-    def written_out(found: re.Match[str]) -> str:
-        """'North and Latin America' is 'North America and Latin America'."""
-        sides = found[1].replace(" and ", " ").split()
-        after_middle = key[: found.start()].endswith(
-            "middle "
-        )  # As in Middle East and North Africa.
-        if found[0] in regions or after_middle:
-            return found[0]
-        return " and ".join(f"{side} {found[2]}" for side in sides)
-
-    return _SHARED_NOUN.sub(written_out, key).split()
+def words_of(text: str, known: Container[str]) -> list[str]:
+    """The words, in their own case, and the `MARKS` between them."""
+    is_member = " " not in text.strip() and text.strip().lower() not in known
+    text = unicodedata.normalize("NFKD", text)
+    text = "".join(c for c in text if not unicodedata.combining(c))
+    if is_member:
+        text = _HUMP.sub(" ", text)
+    text = re.sub(r"(?<=[a-zA-Z]{2})\.(?=[A-Z])", " ", text)  # As in 'excl.UK'.
+    for pattern, replacement in _SPELLED.items():
+        text = re.sub(pattern, replacement, text)
+    words = re.findall(r"\w+|\S", text)
+    if is_member:
+        words = [part for word in words for part in _unglued(word, known) or [word]]
+    return _EACH_IS_SMALL.sub(r"\1", " ".join(words)).split()
 
 
-def _from_xbrl(text: str) -> str:
-    """'country:US' is 'US', and 'abc:RestOfAsiaMember' is 'Rest Of Asia'."""
-    if not (member := re.fullmatch(r"[a-z][\w-]*:([\w.]+)", text)):
-        return text
-    name = re.sub(r"(?<=[a-z]{4})and(?=[A-Z])", "And", member[1].removesuffix("Member"))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
-    return spaced.replace("Non Us", "Non US")
+def _unglued(word: str, known: Container[str], depth: int = 4) -> list[str] | None:
+    """'Mexicoand' as two words. 'Mainland' and 'Thailand' are known, so they stay whole."""
+    lower = word.lower()
+    if lower in known:
+        return [word]
+    for glue in _GLUE if depth else ():
+        if lower.endswith(glue) and (head := _unglued(word[: -len(glue)], known, depth - 1)):
+            return [*head, glue]
+        if lower.startswith(glue) and (tail := _unglued(word[len(glue) :], known, depth - 1)):
+            return [glue, *tail]
+    return None

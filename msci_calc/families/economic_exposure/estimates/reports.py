@@ -1,10 +1,11 @@
 """A company's report of one date as business lines, each with the best geography it gives."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import fsum
-from typing import Any
+from typing import Any, NamedTuple
 
 from msci_calc.core.errors import listing
 from msci_calc.families.economic_exposure.estimates.labels import Label
@@ -17,17 +18,34 @@ from msci_calc.reference.regions import Countries
 
 REVENUE = "revenue"
 
+# Measures of what a company owns or runs, which are not sales whatever their basis.
+_NOT_SALES = re.compile(
+    "asset|property|ppe$|loan|credit|deposit|dividend|invest|employee|headcount|restaurant|store",
+    re.I,
+)
+
 Row = dict[str, Any]
+
+
+class Kind(NamedTuple):
+    """What one table of a business line is of."""
+
+    measure: str
+    basis: str | None
 
 
 @dataclass(frozen=True)
 class Line:
-    """`segments` are in the line's `measure`, and `weight` weighs it against other lines."""
+    """`segments` are in the line's `measure`, and `weight` weighs it against other lines.
+
+    A last resort is a measure such as assets, which counts only where revenue has no geography.
+    """
 
     name: str | None
     measure: str
     segments: list[Segment]
     weight: float
+    is_last_resort: bool
 
 
 def business_lines(
@@ -40,23 +58,54 @@ def business_lines(
 
     Raises ValueError where the report contradicts itself.
     """
-    tables: dict[str | None, dict[tuple[str, str], list[Segment]]] = defaultdict(dict)
+    tables: dict[str | None, dict[Kind, list[Segment]]] = defaultdict(dict)
     for row in rows:
-        kind = (row["measure"] or REVENUE, row["basis"] or "")
+        kind = Kind(row["measure"] or REVENUE, row["basis"])
         tables[row["business_line"]].setdefault(kind, []).append(_segment(row, label_of))
     lines = [line for name, own in tables.items() if (line := _line(name, own, world, warn))]
-    named = [line for line in lines if line.name is not None]
-    if len(lines) > len(named) > 0:
-        whole, parts = lines[0].weight, fsum(line.weight for line in named)
-        if abs(whole - parts) <= 5 * ROUNDING * whole:
-            return named  # The rows without a line are the consolidated figures.
-        warn("rows without a business line are counted as a line of their own")
-    if len(lines) > 1 and not all(line.weight for line in lines):
+    lines = _without_consolidated(lines, warn)
+    if len(lines) == 1:
+        return [replace(lines[0], weight=1.0)]
+    if names := [f"'{line.name}'" for line in lines if line.weight < 0]:
+        raise ValueError(f"the whole revenue of {listing(names)} is negative")
+    if names := [f"'{line.name}'" for line in lines if not line.weight]:
         if len({line.measure for line in lines}) > 1:
-            names = listing(f"'{line.name}'" for line in lines if not line.weight)
-            raise ValueError(f"{names} has no revenue to weigh it against the other lines")
+            raise ValueError(f"{listing(names)} has no revenue to weigh it against the other lines")
         return [replace(line, weight=_sum(line.segments)) for line in lines]
-    return [replace(line, weight=line.weight or 1.0) for line in lines]
+    return lines
+
+
+def _without_consolidated(lines: list[Line], warn: Callable[[str], None]) -> list[Line]:
+    """Rows without a business line may be the whole company's, and then one of the two is kept."""
+    named = [line for line in lines if line.name is not None]
+    whole = next((line for line in lines if line.name is None), None)
+    if whole is None or not named:
+        return lines
+    is_sum = any(
+        abs(size(whole) - fsum(map(size, named))) <= 5 * ROUNDING * size(whole)
+        for size in (_weight, _allocated)
+        if size(whole)
+    )
+    last_resorts = [line.is_last_resort for line in named]
+    if whole.is_last_resort and not whole.weight and not any(last_resorts):
+        return named
+    if not whole.is_last_resort and any(last_resorts):
+        if is_sum or not any(line.weight for line in named):
+            return [whole]
+    elif is_sum:
+        return named
+    if any(line.weight for line in lines):
+        warn("rows without a business line are counted as a line of their own")
+        return lines
+    return named
+
+
+def _weight(line: Line) -> float:
+    return line.weight
+
+
+def _allocated(line: Line) -> float:
+    return _sum(line.segments) if line.measure == REVENUE else line.weight
 
 
 def _segment(row: Row, label_of: Callable[[str | None], Label]) -> Segment:
@@ -74,28 +123,48 @@ def _segment(row: Row, label_of: Callable[[str | None], Label]) -> Segment:
 
 def _line(
     name: str | None,
-    tables: dict[tuple[str, str], list[Segment]],
+    tables: dict[Kind, list[Segment]],
     world: Countries,
     warn: Callable[[str], None],
 ) -> Line | None:
-    """Sections 1.1 and 1.5: destination before origin, and then revenue before other measures."""
-
-    def preference(kind: tuple[str, str]) -> tuple[bool, bool, bool]:
-        return kind[1] == "origin", kind[0] != REVENUE, not kind[1]
-
-    kinds = sorted(tables, key=preference)
+    """A line by its best table. Its weight is its revenue, whatever that table measures."""
+    kinds = sorted(tables, key=_preference)
     placed = [kind for kind in kinds if any(row.countries and row.amount for row in tables[kind])]
     if not placed:
         return None
-    if len(placed) > 1 and preference(placed[0]) == preference(placed[1]):
-        raise ValueError(f"'{placed[0][0]}' and '{placed[1][0]}' are equally good measures")
-    segments = distinct_segments(tables[placed[0]], world, warn)
-    measure, revenue = placed[0][0], 0.0
-    if measure == REVENUE:
-        revenue = _sum(segments)
-    elif in_revenue := next((tables[kind] for kind in kinds if kind[0] == REVENUE), None):
-        revenue = _sum(distinct_segments(in_revenue, world, warn)) or _sum(in_revenue)
-    return Line(name, measure, segments, revenue) if segments else None
+    best = placed[0]
+    if len(placed) > 1 and _preference(best) == _preference(placed[1]):
+        raise ValueError(f"'{best.measure}' and '{placed[1].measure}' are equally good measures")
+    segments = distinct_segments(tables[best], world, warn)
+    in_revenue = [kind for kind in kinds if kind.measure == REVENUE]
+    # A total or an unallocated amount has no basis of its own, so its row may give none.
+    rows = [row for kind in in_revenue if kind not in placed for row in tables[kind]]
+    allocated: list[Segment] = []
+    if source := next((kind for kind in in_revenue if kind in placed), None):
+        rows = tables[source] + [row for row in rows if row.name]
+        allocated = segments if source == best else distinct_segments(tables[source], world, warn)
+    weight = _whole_revenue(allocated, rows)
+    return Line(name, best.measure, segments, weight, _is_last_resort(best)) if segments else None
+
+
+def _preference(kind: Kind) -> tuple[bool, bool, bool, bool]:
+    """Sections 1.1 and 1.5. First revenue by destination, then sales volume by destination, then
+    revenue by origin, and only then any other measure.
+    """
+    return _is_last_resort(kind), kind.basis == "origin", kind.measure != REVENUE, not kind.basis
+
+
+def _is_last_resort(kind: Kind) -> bool:
+    is_sales_volume = kind.basis == "destination" and not _NOT_SALES.search(kind.measure)
+    return kind.measure != REVENUE and not is_sales_volume
+
+
+def _whole_revenue(allocated: list[Segment], rows: list[Segment]) -> float:
+    """A line's total, or else its segments and its unallocated revenue."""
+    parts = _sum(allocated + [row for row in rows if row.label.kind == "unallocated"])
+    net = parts + _sum([row for row in rows if row.label.kind == "elimination"])
+    totals = sorted(row.amount for row in rows if row.label.kind == "total")
+    return min(totals, key=lambda total: abs(total - net), default=parts)
 
 
 def _sum(segments: list[Segment]) -> float:

@@ -32,11 +32,11 @@ def distinct_segments(
     placed = [part for row in rows if row.countries for part in _by_qualifier(row, world)]
     segments = _without_double_counting(placed, world, warn, _add_up_as_reported(rows))
     for total in (row for row in rows if row.label.kind == "total" and segments):
-        left_out = [row for row in rows if row.label.kind == "left out"]
+        left_out = [row for row in rows if row.label.kind in ("unallocated", "elimination")]
         parts = fsum(row.amount for row in segments + left_out)
         if abs(parts - total.amount) > 5 * ROUNDING * abs(total.amount):
             warn(f"the segments sum to {parts:g}, but '{total.name}' is {total.amount:g}")
-    narrowed = [_narrowed(segment, segments, world) for segment in segments]
+    narrowed = [_narrowed(segment, segments) for segment in segments]
     for segment in narrowed:
         if segment.amount and not segment.countries:
             warn(f"other segments cover every country of '{segment.name}', so it is left out")
@@ -135,12 +135,19 @@ def _completing(
     return next(fits, None)
 
 
-def _narrowed(segment: Segment, segments: list[Segment], world: Countries) -> Segment:
-    """'Rest of X' is X less every country of a narrower segment."""
+def _narrowed(segment: Segment, segments: list[Segment]) -> Segment:
+    """'Rest of X' is X less every country of a narrower segment, but for those it says it has."""
     own, label = segment.countries, segment.label
     others = [other for other in segments if other is not segment]
     if label.kind != "place":
         own = own.difference(*(o.countries for o in others if len(o.countries) < len(own)))
+    for example in label.examples:  # As China is in 'Other (including China)', and not in 'Asia'.
+        own |= example.difference(*(o.countries for o in others if not example < o.countries))
+    for other in others:
+        is_remainder = len(other.countries) > len(segment.countries)
+        claimed = [e for e in other.label.examples if is_remainder and e < segment.countries]
+        own = own.difference(*claimed)
     if label.and_others:
-        own |= world.difference(segment.countries, *(other.countries for other in others))
+        rivals = (o.countries for o in others if o.amount or not segment.countries <= o.countries)
+        own |= label.and_others.difference(segment.countries, *rivals)
     return replace(segment, label=replace(label, countries=own))
