@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 EXAMPLES ?= 20000
 
-.PHONY: run test test-lowest fuzz lint format sample-data bench clean
+.PHONY: run test test-lowest fuzz lint format sample-data reference bench clean
 
 run: .venv/.installed
 	$(BIN)/msci-calc run world-short-daily --from 2012-01-01
@@ -28,6 +28,9 @@ format: .venv/.installed-dev
 
 sample-data: .venv/.installed
 	$(BIN)/python -m sample_data.generator
+
+reference: .venv/.installed-dev
+	$(BIN)/python scripts/countries.py
 
 bench: .venv/.installed .venv-peers/.installed
 	$(BIN)/python -m benchmarks --peers .venv-peers/bin/python $(BENCH)
