@@ -40,6 +40,8 @@ def show(session: Session, name: str) -> None:
     definition, needs = project.definition(name), project.needs(name)
     manifest = project.manifest(definition["name"])
     is_synthetic = is_sample(project.data) or is_marked_synthetic(project.data)
+    if manifest and manifest["synthetic_data"]:
+        output.note_synthetic([definition["name"]])
     if session.json:
         shown = {"definition": definition, "stored": manifest, "inputs": needs}
         output.print_json(shown | {"synthetic_inputs": is_synthetic})
@@ -113,12 +115,11 @@ def _commands(rows: list[Row], is_synthetic: bool) -> Iterator[str]:
 
 def _stored(manifest: Row, definition: Row) -> Iterator[str]:
     yield (
-        f"Stored: {plural(manifest['days'], 'day')} from {manifest['first_date']} to "
+        f"Stored{', from synthetic data' * manifest['synthetic_data']}: "
+        f"{plural(manifest['days'], 'day')} from {manifest['first_date']} to "
         f"{manifest['last_date']} ({manifest['provisional_days']} provisional). "
         f"The last level is {manifest['last_level']:.6f}."
     )
-    if manifest["synthetic_data"]:
-        yield "The stored levels come from synthetic data. They are not real index levels."
     if changed := [
         key for key, was in manifest["definition"].items() if definition.get(key) != was
     ]:

@@ -8,6 +8,7 @@ from typing import Any
 from msci_calc.core.errors import DefinitionError, did_you_mean
 from msci_calc.data.readers.options import ReadOptions
 from msci_calc.definitions import shipped
+from msci_calc.definitions.advice import for_shipped_draft
 from msci_calc.definitions.base import Models
 from msci_calc.definitions.drafts import Draft
 from msci_calc.definitions.entries import LONGEST_NAME, Entry
@@ -97,7 +98,7 @@ class Names:
         else:
             return base
         place = draft.place("extends") if len(draft.layers) == 1 else last.place("extends")
-        raise DefinitionError(f"{place}: {problem}")
+        raise DefinitionError(for_shipped_draft(draft, f"{place}: {problem}"))
 
     def _without_foreign_keys(self, above: Draft, merged: Draft) -> Draft:
         """A definition of another family than its base takes only the keys that it can have."""

@@ -36,6 +36,8 @@ def validate_definition(
 def validate(model: type[M], draft: Draft, context: dict[str, Any], **more: Any) -> M:
     try:
         return model.model_validate(draft.values | more, context=context)
+    except UnicodeError:
+        raise DefinitionError(f"{draft.place()}: a value is not valid text. Retype it.") from None
     except ValidationError as error:
         problems = error.errors(include_url=False)
         lines = [

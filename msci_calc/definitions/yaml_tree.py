@@ -54,7 +54,7 @@ def parse(text: str, source: str) -> list[Any]:
             f"{source}, line {line}: this is not valid YAML ({error.problem}). Indent with "
             "spaces, close each bracket, and quote text that starts with '{'."
         ) from None
-    except YAMLError as error:
+    except (YAMLError, UnicodeError) as error:
         reason = str(error).splitlines()[0]
         raise DefinitionError(f"{source}: is not YAML text ({reason}). Save it again.") from None
 

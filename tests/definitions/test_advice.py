@@ -72,6 +72,7 @@ def test_a_shipped_definition_that_the_user_makes_invalid(desk, cli):
     error = cli("run world-short-daily --set leverage=0", code=1).err
     assert "'world-short-daily' with --set: leverage must be greater than 0" in error
     assert "shipped" not in error
+    assert "short.yaml" not in cli("run world-short-daily --set extends=x", code=1).err
     desk.define("{name: nordic-10-40, extends: nordic-10-40, variant: net}")
     error = cli("run nordic-10-40-risk-control-10-decrement-4 --set variant=gross", code=1).err
     assert "Write 'variant: net'" in error

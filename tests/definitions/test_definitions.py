@@ -6,6 +6,7 @@ import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
+from msci_calc import DefinitionError, Project
 from tests.builders import ROOT
 
 GOOD = "name: s\nfamily: short\nparent: p\nbase_date: 2024-01-01\nrate: r\nborrow_cost_bp: 0\n"
@@ -113,3 +114,9 @@ def test_init_gives_a_project_that_runs_and_overwrites_nothing(cli, monkeypatch)
     monkeypatch.chdir("new")
     assert "0 errors, 0 warnings" in cli("validate").out
     assert "7 created" in cli("run --all --strict").out
+
+
+def test_a_setting_that_is_not_unicode_is_refused(desk, cli):
+    assert "--set rate: is not YAML text" in cli("run s --set", "rate=\udce9", code=2).err
+    with pytest.raises(DefinitionError, match="not valid text"):
+        Project().calculate("s", overrides={"base_date": "\udce9"})

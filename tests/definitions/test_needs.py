@@ -172,4 +172,6 @@ def test_show_says_what_is_synthetic(desk, cli):
     desk.write("data/_SYNTHETIC", "")
     cli("run s")
     assert cli("show s --json").json["synthetic_inputs"]
-    assert "The stored levels come from synthetic data" in cli("show s --data elsewhere").out
+    shown = cli("show s --data elsewhere")
+    assert "Stored, from synthetic data: 10 days" in shown.out
+    assert "not real index levels" in shown.err
