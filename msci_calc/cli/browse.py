@@ -18,10 +18,11 @@ Row = dict[str, Any]
 
 @click.command("list")
 @click.argument("names", nargs=-1, metavar="[NAME]...")
+@click.option("--shipped", is_flag=True, help="List those that come with the package instead.")
 @with_session
-def list_definitions(session: Session, names: tuple[str, ...]) -> int:
+def list_definitions(session: Session, names: tuple[str, ...], shipped: bool) -> int:
     """List the definitions. NAME may be a glob."""
-    found = session.project.definitions(*names)
+    found = session.project.definitions(*names, shipped=shipped)
     if session.json:
         output.print_json({"indexes": found.table, "problems": found.warnings})
     else:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from msci_calc.core import folders
 from msci_calc.project.base import Base, Index
 
 if TYPE_CHECKING:
@@ -13,11 +15,17 @@ if TYPE_CHECKING:
 
 
 class Definitions(Base):
-    def definitions(self, *patterns: str) -> Noted:
-        """A row for each definition, and the problems of those that are not valid."""
+    def definitions(self, *patterns: str, shipped: bool = False) -> Noted:
+        """A row for each definition, and the problems of those that are not valid.
+
+        `shipped` lists the definitions that come with the package, in place of the configs' own.
+        """
         from msci_calc.analysis.inventory import definitions
 
-        return definitions(self._open(), patterns)
+        workspace = self._open()
+        if shipped:
+            workspace = replace(workspace, configs=folders.shipped("configs"))
+        return definitions(workspace, patterns)
 
     def definition(self, index: Index) -> dict[str, Any]:
         """The definition with its defaults filled in and its splices written out."""

@@ -95,6 +95,8 @@ def test_shipped_definitions_run_by_name_only(desk, cli):
         100 * (1 - (102 / 99 - 1) + (2 * 0.072 - 0.0015) / 360)
     )
     assert "no definition in configs matches 'world-*'" in cli("run world-*", code=1).err
+    listed = cli("list --shipped em-short-* --json").json["indexes"]
+    assert [row["name"] for row in listed] == ["em-short-daily", "em-short-daily-eur"]
     assert "1 created" in cli("run world-short-daily --set base_date=2024-01-03").out
 
 

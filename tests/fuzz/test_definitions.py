@@ -49,7 +49,8 @@ PIECES += [
     "!!set ",
     "!!binary ",
     "%YAML 1.3\n",
-    "%TAG ! x\n", "\udce9",
+    "%TAG ! x\n",
+    "\udce9",
     '"\\ud800"',
     '"\\U99999999"',
 ]
