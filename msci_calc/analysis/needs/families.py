@@ -146,7 +146,7 @@ def _first_lag(ask: Asker, key: str, default: int) -> int:
     lag = ask.index.resolved().get(key)
     if not isinstance(lag, list):
         return default if lag is None else int(lag)
-    begun = [step for step in lag if (step["from"] or "") <= str(add_weekdays(ask.first, 1))]
+    begun = [step for step in lag if (step.get("from") or "") <= str(add_weekdays(ask.first, 1))]
     return int((begun or lag[:1])[-1]["lag"])
 
 
