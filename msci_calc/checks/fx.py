@@ -1,14 +1,25 @@
 """Exchange rates that cannot be what their column says they are."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
+from msci_calc.checks.doubt import Doubt, Values, period, runs
+from msci_calc.checks.moves import PREMIUMS, jumps
 from msci_calc.core.arrays import Bools, Floats
+from msci_calc.reference.money import bounds_per_usd
 
 # A one-month premium of 20% is an interest differential of 240% a year.
 MAX_PREMIUM = 0.20
 # Nearer to parity than this, a rate and its inverse are both plausible.
 INVERTED_FORWARD_FROM = 0.015
 INVERTED_SPOT_FROM = 0.10
+PER_USD = "Give units per 1 USD."
+# The part of a series that must look wrong in one way for the whole to be doubted.
+MOSTLY = 2 / 3
+# A one-month premium below this, half a percent a year, may well have the other sign overnight.
+LEAST_PREMIUM = 0.005 / 12
 
 
 def looks_inverted(rate: Floats, neighbour: Floats, least_move: float) -> Bools:
@@ -21,3 +32,78 @@ def implausible_forwards(forward: Floats, spot: Floats) -> tuple[Bools, Bools]:
     """Which forwards look inverted, and which are too far from spot to be outrights."""
     inverted = looks_inverted(np.where(forward > 0, forward, spot), spot, INVERTED_FORWARD_FROM)
     return inverted, np.abs(forward / spot - 1) > MAX_PREMIUM
+
+
+def out_of_range(spots: Values, currency: str) -> Iterator[Doubt]:
+    """A series outside its currency's known range, which would be inside if read otherwise."""
+    least, most = bounds_per_usd(currency, spots.dates)
+    rate, known = spots.values, np.count_nonzero(~np.isnan(least))
+    outside = (rate < least) | (rate > most)
+
+    def would_fit(other: Floats) -> bool:
+        return bool((outside & (least <= other) & (other <= most)).sum() > MOSTLY * known)
+
+    if not outside.any():
+        return
+    i = int(outside.argmax())
+    seen = f"is {rate[i]:g} on {spots.dates[i]}, and mostly outside its known range"
+    if would_fit(1 / rate):
+        yield inverted(spots, seen)
+    elif any(would_fit(other) for k in (100, 1000) for other in (rate * k, rate / k, k / rate)):
+        problem = f"{seen}, which looks like a quote per hundred or thousand. {PER_USD}"
+        yield spots.doubt("unit", problem, 0, -1)
+
+
+def against_peg(euros: Values, pegged: Values, per_eur: float) -> Iterator[Doubt]:
+    """A EUR series whose inverse, and not itself, keeps another currency's peg to the euro."""
+    euro, other = _on_common_days(euros, pegged)
+    as_given, as_inverse = (np.abs(cross / per_eur - 1) for cross in (other / euro, other * euro))
+    if np.count_nonzero((as_inverse < 0.01) & (as_given > 0.025)) > MOSTLY * len(euro):
+        yield inverted(euros, f"breaks the peg of {pegged.label}, which its inverse keeps")
+
+
+def against_parent(spots: Values, in_currency: Values, in_usd: Values) -> Iterator[Doubt]:
+    """A series that moves against the rate that a parent's levels in two currencies imply."""
+    dates = np.intersect1d(in_currency.dates, in_usd.dates, assume_unique=True)
+    implied = replace(in_usd, dates=dates, values=np.divide(*_on_common_days(in_currency, in_usd)))
+    ours, theirs = (np.diff(np.log(values)) for values in _on_common_days(spots, implied))
+    votes = np.sign(ours * theirs)[np.abs(theirs) > 1e-3]
+    # Fixings at different hours agree on three days in four. Three deviations rule out chance.
+    if votes.sum() < -max(3 * np.sqrt(len(votes)), len(votes) / 4):
+        yield inverted(spots, f"moves against the rate that {in_currency.label} implies")
+
+
+def inverted(spots: Values, evidence: str) -> Doubt:
+    return spots.doubt("inverted", f"looks inverted: it {evidence}. {PER_USD}", 0, -1)
+
+
+def premium_jumps(forwards: Values, spots: Floats) -> Iterator[Doubt]:
+    """Forwards that part from their spot. `spots` are those of the forwards' own days."""
+    premiums = replace(forwards, values=np.round(100 * (forwards.values / spots - 1), 4))
+    for doubt in jumps(premiums, PREMIUMS, ""):
+        message = doubt.notice.message.replace(
+            forwards.label, f"the premium in % of {forwards.label}"
+        )
+        yield replace(doubt, notice=replace(doubt.notice, message=message))
+
+
+def tom_next_sign(tom_next: Values, spots: Floats, one_month: Floats) -> Iterator[Doubt]:
+    """Tom-next on the other side of spot than the one-month forward, where both are clearly off it.
+
+    The market quotes tom-next points for the day before spot, so a vendor's outright is often so.
+    """
+    short, long = tom_next.values / spots - 1, one_month / spots - 1
+    clear = np.flatnonzero((np.abs(long) > LEAST_PREMIUM) & (np.abs(short) > np.abs(long) / 90))
+    for start, end in runs((short * long < 0)[clear]):
+        first, last = clear[start], clear[end]
+        problem = (
+            "is on the other side of spot than the one-month forward "
+            f"{period(*tom_next.dates[[first, last]])}. Give spot plus the tom-next points, with "
+            "the sign of the one-month premium."
+        )
+        yield tom_next.doubt("tom-next-sign", problem, first, last)
+
+
+def _on_common_days(one: Values, other: Values) -> tuple[Floats, Floats]:
+    _, own, theirs = np.intersect1d(one.dates, other.dates, assume_unique=True, return_indices=True)
+    return one.values[own], other.values[theirs]

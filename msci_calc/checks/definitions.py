@@ -1,0 +1,16 @@
+"""Definitions that are valid, but contradict what they are built on."""
+
+from collections.abc import Iterator
+
+from msci_calc.core.notices import Notice, notice
+
+
+def currency_left_out(name: str, default: str, parent: str, currency: str) -> Iterator[Notice]:
+    """For a definition that has no `currency`, and so is not in its parent's."""
+    if currency != default:
+        message = (
+            f"it has no 'currency', so it is in {default}, and its parent '{parent}' is converted "
+            f"from {currency}. Set 'currency: {currency}'; or 'currency: {default}' if that is "
+            "meant."
+        )
+        yield notice("parent-currency", name, message, evidence=(parent, currency))

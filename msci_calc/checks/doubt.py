@@ -1,0 +1,55 @@
+"""What a check finds: a notice, and the values that it is about."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from msci_calc.core.arrays import Bools, Days, Floats
+from msci_calc.core.days import Day
+from msci_calc.core.notices import Notice, notice
+
+# Accepting a notice of these codes covers its days so far, and not those that it may grow to have.
+OF_SINGLE_VALUES = ("jump", "repeated", "missing-day")
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Whoever uses a value dated from `first` to `last` gets the notice, and provisional days.
+
+    If the values are `absent`, they are used by carrying an earlier one over them. A matter that
+    no correction is awaited for `holds` no day back. One that `passes` is no matter any more once
+    its days are final.
+    """
+
+    notice: Notice
+    first: Day
+    last: Day
+    absent: bool = False
+    holds: bool = True
+    passes: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """A series in date order, with the name that it has in messages."""
+
+    label: str
+    dates: Days
+    values: Floats
+
+    def doubt(self, code: str, problem: str, first: int, last: int, evidence: object = "") -> Doubt:
+        """About the values from one position to another. `problem` follows the series' name."""
+        start, end = self.dates[first], self.dates[last]
+        found = notice(code, self.label, f"{self.label} {problem}", start, end, evidence)
+        return Doubt(found, start, end)
+
+
+def runs(flags: Bools) -> Iterator[tuple[int, int]]:
+    """The first and last position of each run of true flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True)
+
+
+def period(first: Day, last: Day) -> str:
+    return f"on {first}" if first == last else f"from {first} to {last}"

@@ -1,0 +1,102 @@
+"""Days on which a value was due and is not there, and rows on days when none was."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from msci_calc.checks.doubt import Doubt, Values, period
+from msci_calc.core.arrays import Days, positions_in
+from msci_calc.core.days import Day, add_weekdays, days_between, weekdays
+from msci_calc.core.errors import plural
+from msci_calc.core.notices import Notice, notice
+from msci_calc.reference.calendars import Calendar
+
+
+def holes(label: str, dates: Days, calendar: Calendar) -> Iterator[Doubt]:
+    """The due days between a series' first value and its last that have none."""
+    if len(dates) < 2:
+        return
+    following = calendar.step(dates[:-1], 1)
+    for i in np.flatnonzero((following < dates[1:]) & calendar.knows(following)):
+        last = calendar.step(dates[i + 1 : i + 2] - np.timedelta64(1, "D"), 0)[0]
+        due = f"calendar '{calendar.name}'"
+        message = (
+            f"{label} has a gap from {dates[i]} to {dates[i + 1]}: a value was due "
+            f"{period(following[i], last)} ({due}). Add it; or for a holiday, name the series' "
+            "calendar in the 'calendars' table."
+        )
+        yield missing(label, message, following[i], last)
+
+
+def long_gaps(series: Values, longest: int) -> Iterator[Notice]:
+    """In a series with no calendar: gaps that no index can carry a value over."""
+    for i in np.flatnonzero(
+        days_between(series.dates[:-1], series.dates[1:]) > longest + 1
+    ).tolist():
+        problem = "has a gap from {} to {}. An index that needs those days will fail."
+        yield series.doubt("gap", problem.format(*series.dates[i : i + 2]), i, i + 1).notice
+
+
+def late(label: str, last_row: Day, first: Day, last: Day) -> Doubt:
+    """A series that stops before the days for which it is wanted."""
+    message = f"{label} ends on {last_row}, and is carried {period(first, last)}. Add the rest."
+    return missing(label, message, first, last)
+
+
+def missing(subject: str, message: str, first: Day, last: Day) -> Doubt:
+    """A value that is late tonight and a hole tomorrow is one matter, with one id."""
+    return Doubt(notice("missing-day", subject, message, first, last), first, last, absent=True)
+
+
+def weekend_rows(series: Values) -> Iterator[Doubt]:
+    """Closes that are left out for their dates. One that only repeats Friday's is no loss."""
+    moved = np.diff(series.values, prepend=series.values[:1]) != 0
+    dropped = series.dates[~np.is_busday(series.dates) & moved]
+    for part in np.split(dropped, np.flatnonzero(days_between(dropped[:-1], dropped[1:]) > 31) + 1):
+        if len(part):
+            message = (
+                f"{series.label} has {plural(len(part), 'weekend row')} {period(part[0], part[-1])}"
+                ", which an index leaves out. Check that its dates are not shifted by a day."
+            )
+            found = notice("weekend-rows", series.label, message, part[0], part[-1])
+            yield Doubt(found, part[0], add_weekdays(part[-1], 1))
+
+
+def holidays_run_out(closed: Days) -> Day:
+    """The first weekday that a country's holidays cannot be trusted for, as they stop too soon.
+
+    That is the next day that was a holiday in each earlier year, such as 1 January or the third
+    Monday of a month; or else a year after the last one.
+    """
+    last = closed[-1]
+    known, ahead = (
+        weekdays(closed[0], last),
+        weekdays(add_weekdays(last, 1), add_weekdays(last, 261)),
+    )
+    was_closed, expected = positions_in(closed, known) >= 0, np.zeros(len(ahead), dtype=bool)
+    for then, now in zip(_anniversaries(known), _anniversaries(ahead), strict=True):
+        times, closures = (np.bincount(then, counted, 1300) for counted in (None, was_closed))
+        least = np.where(now == _NEW_YEAR, 1, 2)
+        expected |= (closures[now] == times[now]) & (closures[now] >= least)
+    runs_out: Day = ahead[expected.argmax() if expected.any() else -1]
+    return runs_out
+
+
+def holidays_end(country: str, calendar: Calendar) -> Doubt:
+    first = add_weekdays(calendar.last, 1)
+    message = (
+        f"the holidays of {country} end on {calendar.closed[-1]}, so none is known from {first} "
+        "on. Extend them with 'msci-calc import holidays'."
+    )
+    found = notice("holidays-run-out", f"holidays of {country}", message, first)
+    return Doubt(found, first, np.datetime64("2200-01-01"))
+
+
+_NEW_YEAR = 0
+
+
+def _anniversaries(days: Days) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers for 'the same date' and for 'the same weekday of that month', in any year."""
+    months = days.astype("datetime64[M]")
+    month, day = months.astype(np.int64) % 12, days_between(months.astype("datetime64[D]"), days)
+    return 100 * month + day, 100 * month + 50 + 7 * (day // 7) + days.astype(np.int64) % 7

@@ -1,0 +1,38 @@
+"""Interest rates that are not in percent, or not of the index's currency."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from msci_calc.checks.doubt import Doubt, Values, period, runs
+from msci_calc.core.notices import Notice, notice
+from msci_calc.reference.money import could_be_near_zero, rate_currency
+
+IN_PERCENT = "Write 1.5 for 1.5% a year."
+# No rate of a well-known currency has been above the first since 1999, and few above the second.
+MOST_KNOWN_PCT, MOST_PCT = 30, 100
+_HIGH_YIELDING = ("BRL", "MXN", "IDR", "HUF")
+
+
+def not_percent(series: Values, name: str) -> Iterator[Doubt]:
+    sizes, currency = np.abs(series.values), rate_currency(name)
+    if 0 < sizes.max() < 0.1 and not could_be_near_zero(currency, series.dates).all():
+        problem = f"is never beyond {sizes.max():g}, which looks like a fraction. {IN_PERCENT}"
+        yield series.doubt("unit", problem, 0, -1)
+    is_modern = series.dates >= np.datetime64("1999-01-01")
+    most = np.where(is_modern & (currency not in (None, *_HIGH_YIELDING)), MOST_KNOWN_PCT, MOST_PCT)
+    for first, last in runs(sizes > most):
+        problem = (
+            f"is {series.values[first]:g} and the like {period(*series.dates[[first, last]])}, "
+            f"which looks like basis points. {IN_PERCENT}"
+        )
+        yield series.doubt("unit", problem, first, last, float(series.values[first]))
+
+
+def of_another_currency(name: str, currency: str) -> Iterator[Notice]:
+    if (own := rate_currency(name)) not in (None, currency):
+        message = (
+            f"rate '{name}' is a {own} rate, but the index is in {currency}. "
+            "Change 'rate' or 'currency'."
+        )
+        yield notice("rate-currency", f"rate '{name}'", message, evidence=currency)

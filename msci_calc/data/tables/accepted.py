@@ -1,0 +1,53 @@
+"""The `accepted` table: notices that a person has looked at, and why each is no fault."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from msci_calc.checks.doubt import OF_SINGLE_VALUES
+from msci_calc.core.files import replace_file
+from msci_calc.core.lock import locked
+from msci_calc.core.notices import Notice
+from msci_calc.data.tables.table import Table
+from msci_calc.data.writers import as_csv
+
+_COLUMNS = ("id", "code", "subject", "first_date", "last_date", "why", "accepted_on")
+
+
+class Accepted:
+    def __init__(self, table: Table) -> None:
+        rows = table.rows().frame.select("id", "last_date", "why").rows() if table.exists else []
+        reaches = sorted((last or date.max, key, why) for key, last, why in rows)
+        self._rows = {key: (last, why) for last, key, why in reaches}
+
+    def through(self, notice: Notice) -> date | None:
+        """The last day of a notice that is accepted; None if none is."""
+        if notice.id not in self._rows:
+            return None
+        return self._rows[notice.id][0] if notice.code in OF_SINGLE_VALUES else date.max
+
+    def marked(self, notice: Notice) -> Notice:
+        through = self.through(notice)
+        if through is None or through < (notice.last_date or date.min):
+            return replace(notice, accepted=False, why=None) if notice.accepted else notice
+        return replace(notice, accepted=True, why=self._rows[notice.id][1])
+
+
+def add_accepted(folder: Path, notices: Sequence[Notice], today: date) -> None:
+    """Append rows, and keep each byte that is there. A file in another layout is left alone."""
+    rows = [[*(getattr(notice, name) for name in _COLUMNS[:-1]), today] for notice in notices]
+    header, lines = as_csv(pl.DataFrame(rows, _COLUMNS, orient="row")).encode().split(b"\n", 1)
+    with locked(folder / "import"):
+        path, number = folder / "accepted.csv", 0
+        while path.exists() and not _is_ours(path.read_bytes(), header):
+            number += 1
+            path = folder / "accepted" / f"{number}.csv"
+        before = path.read_bytes() if path.exists() else header
+        replace_file(before.rstrip(b"\r\n") + b"\n" + lines, path)
+
+
+def _is_ours(content: bytes, header: bytes) -> bool:
+    return content.startswith(header + b"\n")

@@ -1,0 +1,74 @@
+"""Each series' publication calendar: the one that `calendars` names, or else the known one."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+
+from msci_calc.checks.missing import holidays_run_out
+from msci_calc.core.arrays import Days
+from msci_calc.core.days import ONE_DAY
+from msci_calc.core.errors import DataError, did_you_mean
+from msci_calc.data.tables.table import ROW, Table
+from msci_calc.reference.calendars import Calendar, joint, shipped_calendar, shipped_names
+from msci_calc.reference.money import rate_calendar
+
+NONE, EVERY_SERIES = "none", "*"
+# MSCI's parents have every weekday. Daily weights mostly come from funds, which keep holidays.
+_DEFAULTS = {"levels": "weekdays", "fx": "fx", "weights": "new-york+london"}
+
+
+class Calendars:
+    def __init__(self, table: Callable[[str], Table]) -> None:
+        self._table = table
+        self._countries: dict[str, Calendar] = {}
+
+    def of(self, table: str, name: str) -> Calendar | None:
+        """None if it is not known when the series is due."""
+        given = self._named.get((table, name.lower())) or self._named.get((table, EVERY_SERIES))
+        default = rate_calendar(name) if table == "rates" else _DEFAULTS.get(table)
+        names, row = given or (default, -1)
+        if names in (None, NONE):
+            return None
+        return joint([self._one(part.strip(), row) for part in str(names).split("+")])
+
+    def of_country(self, country: str) -> Calendar | None:
+        """From the `holidays` table, for the years that it covers; None if it lacks the country."""
+        if country not in self._countries and country in self._holidays:
+            closed = self._holidays[country]
+            first = closed[0].astype("datetime64[Y]").astype("datetime64[D]")
+            last = holidays_run_out(closed) - ONE_DAY
+            self._countries[country] = Calendar(country, closed, first, last)
+        return self._countries.get(country)
+
+    def markets(self) -> list[Calendar]:
+        """Every calendar that there is. Holidays that cannot be read only go unused here."""
+        known = [shipped_calendar(name) for name in shipped_names()]
+        with suppress(DataError):
+            known += [Calendar(country, closed) for country, closed in self._holidays.items()]
+        return known
+
+    def _one(self, name: str, row: int) -> Calendar:
+        if name in shipped_names():
+            return shipped_calendar(name)
+        if calendar := self.of_country(name.upper()):
+            return calendar
+        names = (*shipped_names(), NONE)
+        raise DataError(
+            f"{self._table('calendars').place(row)}: '{name}' is not a calendar."
+            f"{did_you_mean(name, names)} Name a country of the holidays table, or one of "
+            f"{', '.join(names)}."
+        )
+
+    @cached_property
+    def _named(self) -> dict[tuple[str, str], tuple[str, int]]:
+        table = self._table("calendars")
+        if not table.exists:
+            return {}
+        rows = table.rows().frame.select("table", "name", "calendar", ROW).rows()
+        return {(of, name): (calendar, row) for of, name, calendar, row in rows}
+
+    @cached_property
+    def _holidays(self) -> dict[str, Days]:
+        rows = self._table("holidays").frame.select("country", "date").unique().sort("date")
+        by_country = rows.partition_by("country", as_dict=True)
+        return {key[0]: own["date"].to_numpy() for key, own in sorted(by_country.items())}

@@ -1,0 +1,169 @@
+"""Each check, on made-up series: what it doubts, and what it must let pass."""
+
+import numpy as np
+import pytest
+
+from msci_calc.checks import fx, missing, moves, rates, repeats, weights
+from msci_calc.checks.doubt import Values
+from msci_calc.core.days import add_weekdays, as_day, month_end, weekdays
+from msci_calc.reference.calendars import WEEKDAYS, shipped_calendar
+
+DAYS = weekdays(as_day("2024-01-02"), as_day("2024-12-20"))
+
+
+def walk(start=1000.0, volatility=0.005, decimals=6, seed=1):
+    steps = np.random.RandomState(seed).standard_normal(len(DAYS)) * volatility
+    return (start * np.exp(np.cumsum(steps))).round(decimals)
+
+
+def found(doubts):
+    return [(d.notice.code, str(d.first), str(d.last)) for d in doubts]
+
+
+def series(values):
+    return Values("x", DAYS, np.asarray(values, dtype=float))
+
+
+def changed(values, when, factor):
+    values = np.array(values, dtype=float)
+    values[when] *= factor
+    return series(values)
+
+
+@pytest.mark.parametrize(("volatility", "is_odd"), [(0.005, True), (0.02, False)])
+def test_a_move_is_judged_by_the_series_own_volatility(volatility, is_odd):
+    doubts = moves.jumps(
+        changed(walk(volatility=volatility), slice(100, None), 0.92), moves.LEVELS, ""
+    )
+    assert found(doubts) == [("jump", str(DAYS[100]), str(DAYS[100]))] * is_odd
+
+
+def test_a_wrong_value_and_its_way_back_are_one_matter_from_its_first_night():
+    whole = changed(walk(), 100, 1.5)
+    (tonight,) = moves.jumps(Values("x", DAYS[:101], whole.values[:101]), moves.LEVELS, "")
+    (later,) = moves.jumps(whole, moves.LEVELS, "")
+    assert (tonight.notice.id, tonight.last) == (later.notice.id, later.last)
+    assert "spikes" in later.notice.message
+
+
+def test_another_wrong_value_on_that_day_is_another_matter():
+    one, other = (next(moves.jumps(changed(walk(), 100, k), moves.LEVELS, "")) for k in (1.5, 1.6))
+    assert one.notice.id != other.notice.id
+
+
+def test_a_wrong_value_does_not_hide_the_next():
+    values = changed(changed(walk(), 100, 0.01).values, 104, 1.1)
+    assert [code for code, *_ in found(moves.jumps(values, moves.LEVELS, ""))] == ["unit", "jump"]
+
+
+def test_a_small_spike_is_told_but_holds_no_day():
+    values = 1000 * 1.002 ** (np.arange(len(DAYS)) % 2)
+    (spike,) = moves.jumps(changed(values, 100, 1.045), moves.LEVELS, "")
+    assert not spike.holds
+
+
+@pytest.mark.parametrize(("rate", "factor"), [(4.3, 100), (4.3, 0.01), (0.5, 0.01), (0.05, 100)])
+def test_a_rate_in_another_unit_is_doubted_for_as_long_as_it_lasts(rate, factor):
+    doubts = moves.jumps(changed([rate] * len(DAYS), slice(100, 150), factor), moves.RATES, "")
+    assert found(doubts) == [("unit", str(DAYS[100]), str(DAYS[149]))]
+
+
+def test_a_central_banks_step_is_no_jump():
+    steps = np.repeat([0.1, 0.85, 1.85, 0.6], 70)[: len(DAYS)]
+    assert found(moves.jumps(series(steps), moves.RATES, "")) == []
+
+
+def test_a_tiny_rate_is_a_fraction_only_when_rates_were_not_near_zero():
+    of_2021 = Values("x", DAYS - np.timedelta64(3 * 364, "D"), np.full(len(DAYS), 0.05))
+    assert found(rates.not_percent(of_2021, "sofr")) == []
+    assert len(found(rates.not_percent(series(of_2021.values), "sofr"))) == 1
+
+
+def repeated(values, days):
+    for i in np.flatnonzero(np.isin(DAYS, np.array(days, dtype="datetime64[D]"))):
+        values[i] = values[i - 1]
+    markets = [shipped_calendar("new-york")]
+    return found(repeats.repeats(series(values), lambda: markets, repeats.CHANCE))
+
+
+def test_a_repeat_is_doubted_unless_rounding_a_holiday_or_a_habit_explains_it():
+    assert repeated(walk(), ["2024-06-12"]) == [("repeated", "2024-06-12", "2024-06-12")]
+    assert repeated(walk(start=100, decimals=2), ["2024-06-12"]) == []
+    assert repeated(walk(), shipped_calendar("new-york").closed) == []
+    assert repeated(walk(), DAYS[30::30]) == []
+    assert len(repeated(walk(), ["2024-11-28"])) == 1  # It moved on New York's earlier holidays.
+
+
+@pytest.mark.parametrize(
+    ("currency", "start", "code"),
+    [
+        ("EUR", 0.92, None),
+        ("EUR", 1.09, "inverted"),
+        ("CAD", 0.74, "inverted"),
+        ("JPY", 1.5, "unit"),
+        ("JPY", 0.67, "unit"),
+        ("JPY", 230, None),
+        ("XYZ", 0.01, "inverted"),
+    ],
+)
+def test_a_whole_series_against_its_known_range(currency, start, code):
+    doubts = fx.out_of_range(series(walk(start, 0.002)), currency)
+    assert [d.notice.code for d in doubts] == [code] * bool(code)
+
+
+def test_near_parity_a_peg_or_a_parent_shows_an_inversion():
+    euros, in_usd = walk(0.97, 0.004), walk(seed=2)
+    crowns, in_euros = series(7.46 * euros), series(in_usd * euros)
+    for given, count in ((euros, 0), (1 / euros, 1)):
+        assert len(found(fx.against_parent(series(given), in_euros, series(in_usd)))) == count
+    euros = walk(0.97, 0.0005)
+    crowns = series(7.46 * euros)
+    for given, count in ((euros, 0), (1 / euros, 1)):
+        assert len(found(fx.against_peg(series(given), crowns, 7.46))) == count
+
+
+@pytest.mark.parametrize(("premium", "count"), [(-0.004, 1), (-0.0002, 0)])
+def test_tom_next_on_the_wrong_side_of_a_clear_premium(premium, count):
+    spots = walk(150)
+    wrong = series(spots * (1 - premium / 22))
+    assert len(found(fx.tom_next_sign(wrong, spots, spots * (1 + premium)))) == count
+
+
+def test_a_holiday_is_no_hole():
+    gone = np.array(["2024-07-04", "2024-07-05", "2024-09-02"], dtype="datetime64[D]")
+    holes = missing.holes("x", np.setdiff1d(DAYS, gone), shipped_calendar("us-bonds"))
+    assert found(holes) == [("missing-day", "2024-07-05", "2024-07-05")]
+
+
+def test_weekend_rows_that_only_repeat_friday_are_no_loss():
+    days = np.arange(DAYS[0], DAYS[20])
+    filled = np.cumsum(np.is_busday(days)) + 100.0
+    assert found(missing.weekend_rows(Values("x", days, filled))) == []
+    assert len(found(missing.weekend_rows(Values("x", days, filled + np.arange(len(days)))))) == 1
+
+
+@pytest.mark.parametrize(
+    ("last", "runs_out"),
+    [("2023-12-31", "2024-01-01"), ("2022-12-31", "2023-01-16"), ("2023-06-01", "2023-07-04")],
+)
+def test_holidays_run_out_at_the_next_one_that_every_year_had(last, runs_out):
+    closed = shipped_calendar("new-york").closed
+    closed = closed[(closed >= as_day("2018-01-01")) & (closed <= as_day(last))]
+    assert str(missing.holidays_run_out(closed)) == runs_out
+
+
+ENDS = np.unique(month_end(DAYS))
+
+
+@pytest.mark.parametrize(
+    ("dates", "due"),
+    [
+        (add_weekdays(ENDS[:4], -1), "2024-05-30"),
+        (ENDS[2:9:3], "2024-12-31"),
+        (DAYS[:3], "2024-01-05"),
+        (DAYS[:15:5], "2024-01-23"),
+        (ENDS[:2], "2200-01-01"),
+    ],
+)
+def test_weights_are_due_by_their_own_rhythm(dates, due):
+    assert str(weights.next_due(dates, WEEKDAYS)[-1]) == due
