@@ -54,6 +54,7 @@ def _tables() -> dict[str, pl.DataFrame]:
         "fx": sample("fx").filter(_RECENT, pl.col("currency").is_in(currencies)),
         "weights": weights,
         "holidays": sample("holidays").filter(_RECENT),
+        "calendars": sample("calendars"),
         "securities": securities,
         "prices": sample("prices").filter(_RECENT, held),
         "constituents": constituents,

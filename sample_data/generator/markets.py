@@ -68,7 +68,9 @@ def levels() -> pl.DataFrame:
         for variant in ["net"] if parent in SINGLE_COUNTRIES else _YIELDS:
             level = (price * np.exp(_YIELDS[variant] * years))[PUBLISHED]
             keys = {"date": DAYS[PUBLISHED], "index": parent, "variant": variant, "currency": "USD"}
-            frames.append(pl.DataFrame(keys | {"level": (1000 * level / level[0]).round(3)}))
+            # With no other variant to bear it out, a level that repeats by chance would be doubted.
+            decimals = 6 if parent in SINGLE_COUNTRIES else 3
+            frames.append(pl.DataFrame(keys | {"level": (1000 * level / level[0]).round(decimals)}))
     return pl.concat(frames)
 
 

@@ -20,6 +20,8 @@ def all_tables() -> dict[str, pl.DataFrame]:
         "weights": markets.weights(),
         "holidays": markets.holiday_table(),
         "rates": money.rates(),
+        # Every rate keeps the made-up US holidays, and not those of its real namesake.
+        "calendars": pl.DataFrame({"table": ["rates"], "name": ["*"], "calendar": ["us"]}),
         "fx": money.fx(),
         "ppp": money.ppp(),
         **{name: pl.concat([part[name] for part in parts]) for name in parts[0]},
