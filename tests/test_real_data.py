@@ -32,7 +32,7 @@ def test_world_short_daily():
 def test_the_shipped_splice_says_where_overnight_libor_ends(cli):
     message = cli("run world-short-daily --data", REAL / "data", code=1).err
     assert "'usd-libor-on' ends on 2020-09-03" in message
-    assert "a successor under 'rate_splice: usd-overnight' in" in message
+    assert "extends: world-short-daily" in message
 
 
 def test_world_leveraged_matches_msci_on_all_1743_days(cli):

@@ -1,7 +1,9 @@
 """Why a day's level is what it is, from the calculation's own terms and its record of inputs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import polars as pl
 
@@ -9,6 +11,7 @@ from msci_calc.analysis.recalculation import Recalculation
 from msci_calc.core.days import as_date, as_day, count_through
 from msci_calc.core.errors import DataError
 from msci_calc.core.names import TERM
+from msci_calc.core.notices import Notice
 from msci_calc.engine.result import Result
 from msci_calc.engine.workspace import Workspace
 from msci_calc.families.calculation import Account
@@ -35,13 +38,14 @@ class Explanation:
     rebalance: str
     details: pl.DataFrame | None
     warnings: list[str]
+    notices: list[Notice]
 
 
-def explain(workspace: Workspace, name: str, day: date | None) -> Explanation:
+def explain(workspace: Workspace, index: str | Mapping[str, Any], day: date | None) -> Explanation:
     """A stored index is recalculated from the definition that it was stored with."""
-    stored = workspace.folder(name).snapshot()
+    stored = workspace.folder(index).snapshot() if isinstance(index, str) else None
     day = day or (stored.manifest.last_date if stored else None)
-    again = Recalculation.of(workspace, name, stored, day)
+    again = Recalculation.of(workspace, index, stored, day)
     result, definition = again.result, again.result.definition
     i = _position(result, day)
     row, day = result.levels.row(i, named=True), result.levels["date"][i]
@@ -51,7 +55,7 @@ def explain(workspace: Workspace, name: str, day: date | None) -> Explanation:
         terms["floor at zero"] = row["return"] - sum(terms.values())
     base = Account([f"level = base_value = {row['level']:g}"], "This is the base date.")
     account = result.calculation.account(i) if i else base
-    warnings = [*result.warnings, *again.edits()]
+    warnings = [*(found.line for found in result.notices), *again.edits()]
     if not kept:
         warnings.append(f"{day} is not stored in {workspace.out}: this is a fresh calculation.")
     elif abs(kept[0]["level"] - row["level"]) > TOLERANCE * row["level"]:
@@ -76,6 +80,7 @@ def explain(workspace: Workspace, name: str, day: date | None) -> Explanation:
         rebalance=account.rebalance if row["level"] else "The index is wiped out, and ends here.",
         details=account.details,
         warnings=warnings,
+        notices=list(result.notices),
     )
 
 

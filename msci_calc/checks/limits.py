@@ -59,6 +59,15 @@ def share_classes(countries: Mapping[str, str]) -> list[list[str]]:
     return [names for names in by_stem.values() if 1 < len(names) <= MOST_CLASSES]
 
 
+def no_groups(parent: str, table: str) -> Notice:
+    message = (
+        f"no security of '{parent}' has a company or a group in {table}, so the limits apply to "
+        "each security alone, also where two have one issuer. Add those columns; or accept this "
+        "if all are unrelated."
+    )
+    return notice("no-groups", parent, message)
+
+
 def ungrouped_classes(securities: list[str], table: str, first: Day) -> Notice:
     """The notice for share classes that are capped apart from the close of `first` on."""
     message = (
@@ -67,5 +76,5 @@ def ungrouped_classes(securities: list[str], table: str, first: Day) -> Notice:
         "they are not related, each its own."
     )
     # Each index meets the matter on a day of its own, which is therefore no part of the id.
-    found = notice("no-groups", ", ".join(securities), message)
+    found = notice("share-classes", ", ".join(securities), message)
     return replace(found, first_date=as_date(first), last_date=as_date(first))

@@ -1,10 +1,12 @@
-"""`validate`."""
+"""`validate`, `notices` and `accept`."""
+
+from datetime import date
 
 import click
 
 from msci_calc.cli import output
-from msci_calc.cli.session import Session, with_session
-from msci_calc.core.errors import plural
+from msci_calc.cli.session import DATE, Session, with_session
+from msci_calc.core.errors import listing, plural
 
 
 @click.command()
@@ -29,4 +31,53 @@ def validate(session: Session, names: tuple[str, ...], strict: bool) -> int:
     return 1 if errors or (strict and warnings) else 0
 
 
-COMMANDS = (validate,)
+@click.command()
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@click.option("--open", "only_open", is_flag=True, help="Leave out those that are accepted.")
+@with_session
+def notices(session: Session, names: tuple[str, ...], only_open: bool) -> None:
+    """List what is doubtful in the data of indexes, newest first.
+
+    The default is every stored index. Nothing is written.
+    """
+    session.note_sample_data()
+    found = session.project.notices(*names)
+    table = found.table.filter(accepted=False) if only_open else found.table
+    output.print_warnings(found.warnings)
+    if session.json:
+        output.print_json({"notices": table, "warnings": found.warnings})
+        return
+    for row in table.iter_rows(named=True):
+        days = " to ".join(dict.fromkeys((str(row["first_date"]), str(row["last_date"]))))
+        state = f"accepted: {row['why']}" if row["accepted"] else "open"
+        output.print_text(
+            f"{row['id']}  {row['code']}  {days}  {state}",
+            f"  {listing(row['indexes'], 3)}: {row['message']}".replace("\n", "\n  "),
+            "",
+        )
+    accepted = table["accepted"].sum()
+    output.print_text(f"{plural(table.height, 'notice')}, {accepted:,} of them accepted.")
+
+
+@click.command()
+@click.argument("ids", nargs=-1, required=True, metavar="ID...")
+@click.option("--why", required=True, metavar="TEXT", help="The reason, for those who review it.")
+@click.option(
+    "--to", "through", type=DATE, help="Accept missing days up to this one, as for a suspension."
+)
+@with_session
+def accept(session: Session, ids: tuple[str, ...], why: str, through: date | None) -> None:
+    """Record that notices are no fault, in DATA/accepted.csv.
+
+    The next run makes final the days that they kept provisional.
+    """
+    accepted = session.project.accept(*ids, why=why, through=through)
+    if session.json:
+        output.print_json({"accepted": accepted})
+        return
+    for found in accepted:
+        output.print_text(f"Accepted {found.id} ({found.code}, {found.subject}): {found.why}")
+    output.print_text("The next run makes final any days that were held back.")
+
+
+COMMANDS = (validate, notices, accept)

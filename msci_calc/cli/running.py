@@ -16,6 +16,7 @@ from msci_calc.cli.session import Session, period_options, with_session
 from msci_calc.core.errors import listing, plural
 
 if TYPE_CHECKING:
+    from msci_calc.core.notices import Notice
     from msci_calc.engine.batch import Batch
     from msci_calc.engine.request import Outcome
 
@@ -32,12 +33,18 @@ if TYPE_CHECKING:
     metavar="KEY=VALUE",
     help="Change a key for a what-if, which is written under OUT/_what-if.",
 )
-@click.option("--quiet", "-q", is_flag=True, envvar="MSCI_CALC_QUIET", help="Print only problems.")
+@click.option(
+    "--quiet",
+    "-q",
+    is_flag=True,
+    envvar="MSCI_CALC_QUIET",
+    help="Print only errors and new notices.",
+)
 @click.option(
     "--strict",
     is_flag=True,
     envvar="MSCI_CALC_STRICT",
-    help="Fail, and do not write, an index with warnings or provisional days.",
+    help="Fail, and do not write, an index with provisional days or an open notice about new days.",
 )
 @click.option(
     "--wait",
@@ -100,7 +107,7 @@ def run(
             on_outcome=advance,
             on_wait=output.print_note,
         )
-    _print_problems(batch)
+    _print_problems(batch, quiet)
     if session.json:
         found = {"indexes": batch.outcomes, "problems": batch.problems}
         output.print_json({"out": batch.out, "exit_code": batch.exit_code} | found)
@@ -123,8 +130,41 @@ def _progress(is_shown: bool) -> Iterator[Callable[[Outcome, int], None] | None]
         yield lambda outcome, total: progress.update(task, advance=1, total=total)
 
 
-def _print_problems(batch: Batch) -> None:
-    output.print_warnings(_grouped((o.name, text) for o in batch.outcomes for text in o.warnings))
+def _printed(outcome: Outcome) -> list[Notice]:
+    """The new notices; and those that an error names, however old they are."""
+    new, error = set(outcome.new_notices), outcome.error or ""
+    return [found for found in outcome.notices if found.id in new or found.id in error]
+
+
+def _lines(notices: list[tuple[str, Notice]]) -> Iterator[tuple[str, str]]:
+    """Each index and line, newest first. A matter has one wording, and a wording all its ids."""
+    wording, ids = {}, defaultdict(list)
+    for _, found in sorted(notices, key=lambda pair: -len(pair[1].message)):
+        wording[found.id] = found.message
+    for key, message in sorted(wording.items()):
+        ids[message].append(key)
+    for name, found in sorted(notices, key=lambda n: n[1].first_date or date.min, reverse=True):
+        message = wording[found.id]
+        yield name, f"{message} [{found.code} {listing(ids[message], 4)}]"
+
+
+def _others(outcome: Outcome) -> list[str]:
+    """The warnings that are about the output folder, and not about the data."""
+    notices = {found.message for found in outcome.notices}
+    return [text for text in outcome.warnings if text not in notices]
+
+
+def _print_problems(batch: Batch, quiet: bool) -> None:
+    new = [(o.name, n) for o in batch.outcomes for n in _printed(o)]
+    output.print_warnings(_grouped(_lines(new)))
+    output.print_warnings(_grouped((o.name, text) for o in batch.outcomes for text in _others(o)))
+    told = {found.id for _, found in new}
+    others = {n.id: n.accepted for o in batch.outcomes for n in o.notices if n.id not in told}
+    if others and not quiet:
+        accepted = f" ({sum(others.values()):,} accepted)" * any(others.values())
+        output.print_note(
+            f"{plural(len(others), 'earlier notice')}{accepted}. 'msci-calc notices' lists them."
+        )
     for outcome in batch.outcomes:
         if outcome.outdates:
             stale = listing(outcome.outdates, most=len(outcome.outdates))
@@ -140,10 +180,11 @@ def _print_problems(batch: Batch) -> None:
 
 def _grouped(messages: Iterable[tuple[str, str]]) -> list[str]:
     """Each message once, after the names that it is about."""
-    names = defaultdict(list)
-    for name, message in messages:
-        names[message].append(name)
-    return [f"{listing(about, 3)}: {message}" for message, about in names.items()]
+    from msci_calc.definitions.advice import grouped
+
+    return [
+        f"{listing(about, 3)}: {message}" for about, message in grouped(dict.fromkeys(messages))
+    ]
 
 
 def _print_summary(batch: Batch, is_what_if: bool) -> None:

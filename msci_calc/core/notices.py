@@ -27,6 +27,12 @@ class Notice:
     accepted: bool = False
     why: str | None = None
 
+    @property
+    def line(self) -> str:
+        """The message, with what it takes to look it up and to accept it."""
+        state = f", accepted: {self.why}" if self.accepted else ""
+        return f"{self.message} [{self.code} {self.id}{state}]"
+
 
 def notice(
     code: str, subject: str, message: str, first: Any = None, last: Any = None, evidence: Any = ""

@@ -1,16 +1,19 @@
 """Calculate a definition, and the definitions that it is built on."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
 
+from msci_calc.checks.definitions import currency_left_out
 from msci_calc.core.days import ONE_DAY, Day, as_day
 from msci_calc.core.errors import CalcError, DataError
-from msci_calc.core.notices import notice
+from msci_calc.core.notices import Notice, notice
+from msci_calc.definitions.advice import advising, with_advice
 from msci_calc.definitions.base import Definition
 from msci_calc.engine.result import Result
+from msci_calc.engine.telling import as_told
 from msci_calc.families import family
 from msci_calc.families.overlays import ended_at_zero, less_fee
 from msci_calc.market.inputs import Inputs
@@ -30,7 +33,7 @@ class Calculator:
         self._kept: dict[str, dict[tuple[str, Day | None], Result | CalcError]] = {}
 
     def expect(self, parents: Iterable[str]) -> None:
-        self._expected.update(parents)
+        self._expected.update(iter(parents))
 
     def release(self, parents: Iterable[str]) -> None:
         for name in parents:
@@ -41,6 +44,13 @@ class Calculator:
 
     def calculate(self, index: Definition, ancestors: Ancestors, until: Day | None) -> Result:
         """The index from its base date to `until`, or to the end of the data."""
+        self.expect(ancestors)  # Several paths may lead to one parent.
+        try:
+            return self._remembered(index, ancestors, until)
+        finally:
+            self.release(ancestors)
+
+    def _remembered(self, index: Definition, ancestors: Ancestors, until: Day | None) -> Result:
         if index.name not in self._expected:
             return self._to_its_end(index, ancestors, until)
         kept, key = self._kept.setdefault(index.name, {}), (str(index.resolved()), until)
@@ -59,7 +69,7 @@ class Calculator:
 
         def parent(definition: Definition) -> ParentIndex:
             last = None if until is None else max(until, as_day(index.base_date))
-            result = self.calculate(definition, ancestors, last)
+            result = self._remembered(definition, ancestors, last)
             return ParentIndex(result.calculation, result.ledger)
 
         return Inputs(self.market, Scope.of(index, until), Lineage(ancestors, parent))
@@ -79,7 +89,7 @@ class Calculator:
 
     def _once(self, index: Definition, ancestors: Ancestors, until: Day | None) -> Result:
         inputs = self.inputs(index, ancestors, until)
-        with np.errstate(all="ignore"):  # The levels are checked below.
+        with np.errstate(all="ignore"), advising(index):  # The levels are checked below.
             own = family(index.family).calculate(index, inputs)
             calculation = ended_at_zero(less_fee(own, index))
         if not np.isfinite(calculation.level).all():
@@ -88,18 +98,18 @@ class Calculator:
                 f"the level on {day} is not a finite number. Check that day's inputs for a value "
                 "of the wrong size."
             )
-        result = Result(index, calculation, inputs.ledger)
-        if result.wiped_out:
+        if calculation.level[-1] == 0:
             if len(own.days) > len(calculation.days):  # Nothing is said of the days after its end.
                 return self._once(index, ancestors, calculation.days[-1])
-            inputs.ledger.data_end = inputs.ledger.ends_on = calculation.days[-1]
-            inputs.ledger.note(
-                notice(
-                    "wiped-out",
-                    index.name,
-                    f"the index is wiped out on {calculation.days[-1]}: its level is zero, "
-                    "and it ends there.",
-                    calculation.days[-1],
-                )
-            )
-        return result
+            inputs.ledger.ends_on = day = calculation.days[-1]
+            message = f"the index is wiped out on {day}: its level is zero, and it ends there."
+            inputs.ledger.note(notice("wiped-out", index.name, message, day))
+        inputs.ledger.note(*_contradictions(index, ancestors))
+        inputs.ledger.notices = with_advice(index, inputs.ledger.notices)
+        return Result(index, calculation, inputs.ledger, as_told(inputs, calculation.days))
+
+
+def _contradictions(index: Definition, ancestors: Ancestors) -> Iterator[Notice]:
+    parent = None if index.of_constituents else ancestors.get(index.parent)
+    if parent and "currency" not in index.model_fields_set:
+        yield from currency_left_out(index.name, index.currency, parent.name, parent.currency)

@@ -1,19 +1,22 @@
 """Run one index: lock it, calculate it, check it against its history and write it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, date, datetime
 
 import polars as pl
 
-from msci_calc.core.days import Day, as_day
-from msci_calc.core.errors import CalcError, DataError, StoreError
+from msci_calc.core.days import add_weekdays, as_date, as_day
+from msci_calc.core.errors import CalcError, StoreError
+from msci_calc.core.notices import Notice, texts
 from msci_calc.core.version import VERSION
 from msci_calc.data.writers import as_parquet
 from msci_calc.engine.calculator import Calculator
+from msci_calc.engine.news import about_stored, check_strictly, news
 from msci_calc.engine.request import Job, Outcome, Request
 from msci_calc.engine.result import Result
-from msci_calc.store.compare import first_moved_day
+from msci_calc.store.admission import check_kind
+from msci_calc.store.compare import changed_keys
 from msci_calc.store.folder import (
     LEVELS,
     MANIFEST,
@@ -32,24 +35,41 @@ def publish(
     folder = IndexFolder(request.out, job.definition.name)
     with folder.locked(request.wait, on_wait):
         stored, runs, damage = _open(folder, request)
-        start, end = _period(request, stored, runs)
+        end = _period(request, stored, runs)[1]
         until = as_day(end) if end else None
         result = calculator.calculate(job.definition, job.ancestors, until)
-        if stored:
-            merged = merge(stored, result.history, start, request.restate)
-        else:
-            merged = first_history(result.history, start, end, runs[-1].last_date if runs else None)
-        warnings = [*result.warnings, *_shortfall(stored, result, merged)]
-        warnings += _unsettled_parents(job, request, calculator, until)
-        if request.strict and warnings:
-            raise DataError("not written, as --strict allows no warning:\n" + "\n".join(warnings))
-        if stored and not damage and _is_unchanged(stored, merged, result, request):
-            return _outcome(stored.manifest, None, warnings)
-        files = {LEVELS: as_parquet(merged.levels), REBALANCES: as_parquet(merged.rebalances)}
-        manifest = _manifest(merged, result, request, files, stored)
-        run = _run(folder, request, manifest, stored, merged, damage)
-        folder.write(files | {MANIFEST: as_json(manifest.model_dump(mode="json"))}, [*runs, run])
-        return _outcome(manifest, run, warnings)
+        notices = [*about_stored(job, request, calculator, until, stored, result), *result.notices]
+        try:
+            outcome = _write(folder, request, result, stored, runs, damage, notices)
+        except CalcError as error:  # The notices may be its cause, and their ids are its way out.
+            outcome = Outcome.failure(job.definition.name, error)
+        new = tuple(found.id for found in news(notices, stored) if not found.accepted)
+        return replace(outcome, warnings=texts(notices), notices=tuple(notices), new_notices=new)
+
+
+def _write(
+    folder: IndexFolder,
+    request: Request,
+    result: Result,
+    stored: Stored | None,
+    runs: list[Run],
+    damage: list[str],
+    notices: list[Notice],
+) -> Outcome:
+    start, end = _period(request, stored, runs)
+    if stored:
+        merged = merge(stored, result.history, start, request.restate)
+    else:
+        merged = first_history(result.history, start, end, runs[-1].last_date if runs else None)
+    if request.strict:
+        check_strictly(notices, result, stored, merged)
+    if stored and not damage and _is_unchanged(stored, merged, result, request):
+        return _outcome(stored.manifest, None)
+    files = {LEVELS: as_parquet(merged.levels), REBALANCES: as_parquet(merged.rebalances)}
+    manifest = _manifest(merged, result, request, files, stored)
+    run = _run(folder, request, manifest, stored, merged, damage)
+    folder.write(files | {MANIFEST: as_json(manifest.model_dump(mode="json"))}, [*runs, run])
+    return _outcome(manifest, run)
 
 
 def _open(folder: IndexFolder, request: Request) -> tuple[Stored | None, list[Run], list[str]]:
@@ -65,6 +85,7 @@ def _open(folder: IndexFolder, request: Request) -> tuple[Stored | None, list[Ru
         damage.append(error)
     if damage and not request.restate:
         raise damage[-1]
+    check_kind(folder.path, stored.manifest if stored else None, runs, request.synthetic_data)
     if stored and request.what_if and not stored.manifest.what_if:
         raise StoreError(f"{folder.path} holds official history, which a what-if cannot replace.")
     return stored, runs, [f"set aside as damaged: {error.problem}" for error in damage]
@@ -81,35 +102,16 @@ def _period(
     return start and min(start, before.first_date), end and max(end, before.last_date)
 
 
-def _unsettled_parents(
-    job: Job, request: Request, calculator: Calculator, until: Day | None
-) -> Iterator[str]:
-    """A child is built on its parents as calculated now, which their stored days should match."""
-    for name, parent in job.ancestors.items():
-        with suppress(CalcError):
-            if stored := IndexFolder(request.out, name).read():
-                result = calculator.calculate(parent, job.ancestors, until)
-                if moved := first_moved_day(stored.levels, result.history):
-                    yield (
-                        f"it is built on '{name}' as calculated now, which differs from that "
-                        f"index's stored history from {moved} on. Run '{name}' to see why."
-                    )
-
-
-def _shortfall(stored: Stored | None, result: Result, merged: Merged) -> list[str]:
-    if not stored or not merged.falls_short:
-        return []
-    return [
-        f"the data ends on {result.calculation.days[-1]}, so the days stored up to "
-        f"{stored.manifest.last_date} were kept but could not all be checked."
-    ]
-
-
 def _is_unchanged(stored: Stored, merged: Merged, result: Result, request: Request) -> bool:
     was, now = stored.manifest.definition, result.history.definition
-    is_described = all(now.get(key) == was[key] for key in was) and stored.manifest.warnings == [
-        request.without_folder(warning) for warning in result.warnings
-    ]
+    notices = _kept(result, request)
+    is_described = (
+        not changed_keys(stored.manifest, now)
+        and was.get("description") == now["description"]
+        and (stored.manifest.notices, stored.manifest.warnings) == (notices, list(texts(notices)))
+        and (stored.manifest.next_due, stored.manifest.has_ended)
+        == (_next_due(result), result.has_ended)
+    )
     return (
         (is_described or merged.falls_short)
         and not any(change.startswith("input") for change in merged.changes)
@@ -131,6 +133,7 @@ def _manifest(
     if stored and merged.falls_short:
         return stored.manifest.model_copy(update=extent)
     through = dates[-provisional - 1] if provisional < len(dates) else result.definition.base_date
+    notices, unsettled = _kept(result, request), result.ledger.unsettled_from
     return Manifest(
         format_version=FORMAT_VERSION,
         tool_version=VERSION,
@@ -143,9 +146,22 @@ def _manifest(
         has_ended=result.has_ended,
         inputs_through=through,
         inputs=result.ledger.digests(as_day(through)),
-        warnings=[request.without_folder(warning) for warning in result.warnings],
+        inputs_settled=unsettled is None or unsettled > as_day(through),
+        next_due=_next_due(result),
+        warnings=list(texts(notices)),
+        notices=notices,
         **extent,
     )
+
+
+def _kept(result: Result, request: Request) -> list[Notice]:
+    return [replace(n, message=request.without_folder(n.message)) for n in result.notices]
+
+
+def _next_due(result: Result) -> date | None:
+    last, due = result.calculation.days[-1], result.ledger.next_due
+    is_later = due is not None and last == result.ledger.data_end and due > add_weekdays(last, 1)
+    return as_date(due) if due is not None and is_later else None
 
 
 def _run(
@@ -174,12 +190,13 @@ def _run(
         days_added=added,
         provisional_replaced=replaced,
         changes=damage + merged.changes,
+        notices=news(manifest.notices, stored),
         moved=merged.moved,
         former_version=max(folder.versions(), default=0) + 1 if restated else None,
     )
 
 
-def _outcome(manifest: Manifest, run: Run | None, warnings: list[str]) -> Outcome:
+def _outcome(manifest: Manifest, run: Run | None) -> Outcome:
     return Outcome(
         manifest.name,
         run.action if run else "unchanged",
@@ -189,5 +206,4 @@ def _outcome(manifest: Manifest, run: Run | None, warnings: list[str]) -> Outcom
         days_added=run.days_added if run else 0,
         provisional_days=manifest.provisional_days,
         restated_days=run.moved.days if run and run.moved else 0,
-        warnings=tuple(warnings),
     )

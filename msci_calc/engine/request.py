@@ -9,10 +9,13 @@ from typing import Any, Literal
 
 from msci_calc.core.errors import CalcError, HistoryChangedError
 from msci_calc.core.folders import is_sample
+from msci_calc.core.formatting import printable
+from msci_calc.core.notices import Notice
 from msci_calc.data.readers.options import ReadOptions
 from msci_calc.data.tables.source import Source
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.rates import Splices
+from msci_calc.store.register import SAMPLE
 
 Status = Literal["created", "extended", "updated", "restated", "unchanged", "refused", "failed"]
 
@@ -38,8 +41,10 @@ class Request:
     def origin(self) -> str:
         """Where the data came from, for the log of runs."""
         if is_sample(self.data):
-            return "the synthetic sample data"
-        return str(self.data.resolve()) if isinstance(self.data, Path) else "frames in memory"
+            return SAMPLE
+        if isinstance(self.data, Path):
+            return printable(str(self.data.resolve()))
+        return "frames in memory"
 
     def without_folder(self, message: str) -> str:
         """A message with DATA for the data folder, so that a manifest is the same anywhere."""
@@ -60,7 +65,11 @@ class Job:
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """What a run did to one index. The dates and the level are those stored after it."""
+    """What a run did to one index. The dates and the level are those stored after it.
+
+    `warnings` are the `notices` as text, and `new_notices` the ids of those that are open and that
+    the stored index did not have.
+    """
 
     name: str
     status: Status
@@ -74,6 +83,8 @@ class Outcome:
     error: str | None = None
     exit_code: int = 0
     outdates: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    new_notices: tuple[str, ...] = ()
 
     @classmethod
     def failure(cls, name: str, error: CalcError) -> "Outcome":

@@ -22,6 +22,7 @@ class Result:
     definition: Definition
     calculation: Calculation
     ledger: Ledger
+    notices: tuple[Notice, ...]
 
     @cached_property
     def levels(self) -> pl.DataFrame:
@@ -50,10 +51,6 @@ class Result:
             self.has_ended,
             lambda through: self.ledger.digests(as_day(through)),
         )
-
-    @property
-    def notices(self) -> tuple[Notice, ...]:
-        return tuple(self.ledger.notices.values())
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -1,20 +1,20 @@
 """Exchange rates: quote direction, crosses through USD, and missing spots and premiums."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from msci_calc.checks.doubt import Doubt, Values
 from msci_calc.checks.fx import INVERTED_SPOT_FROM, implausible_forwards, looks_inverted
 from msci_calc.core.arrays import Bools, Days, Floats
 from msci_calc.core.days import as_date, latest_rows
 from msci_calc.core.errors import DataError
+from msci_calc.data.tables.screening import TENORS
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need, Series
 from msci_calc.reference.countries import USD
-
-TENORS = {"forward_tn": "tom-next", "forward_1w": "one-week", "forward_1m": "one-month"}
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,13 @@ class Fx:
         ends = [spots.dates[-1] for spots in series if len(spots)]
         if not ends:
             raise DataError(f"{table.location} has no spot rates. Add them.")
+        last = [spots for spots in series if len(spots) and spots.dates[-1] == max(ends)]
+        self.inputs.ledger.next_due = min(spots.next_due() for spots in last)
         return self.inputs.weekdays_to(max(ends), "the exchange rates")
 
     def spots(self, currency: str) -> Series:
         """A currency's spot rates per USD; empty if the data has none."""
-        return self.inputs.market.series(f"{currency} spot", "fx", "spot", currency=currency)
+        return self.inputs.market.series("fx", "spot", currency=currency)
 
     def _per_usd(self, currency: str, need: Need, tenor: str, advice: str) -> Floats:
         if currency == USD or not len(need):
@@ -82,25 +84,33 @@ class Fx:
             return self._forward(currency, spots, need, tenor, advice)
         values = self.inputs.look_up(spots, need, advice=advice)
         check_spots(spots, need)
+        self.inputs.vetting.heed(self._against_parent(currency, spots), need)
         return values
+
+    def _against_parent(self, currency: str, spots: Series) -> list[Doubt]:
+        market, key = self.inputs.market, (currency, self.inputs.scope.parent)
+        values = Values(spots.label, spots.dates, spots.values)
+        return market.shared("implied", key, lambda: market.screen.against_parent(values, *key))
 
     def _forward(self, currency: str, spots: Series, need: Need, tenor: str, advice: str) -> Floats:
         """Section 1.1.3: where no forward is quoted, the latest premium is added to the spot."""
-        label = f"{currency} {TENORS[tenor]} forward"
-        forwards = self.inputs.market.series(label, "fx", tenor, currency=currency)
+        forwards = self.inputs.market.series("fx", tenor, currency=currency)
         if not len(forwards):
             raise self._no_tenor(currency, tenor, need, advice)
-        rows = self.inputs.rows_as_of(forwards, need, advice=advice)
+        # Where both are late, the spot's notice says so.
+        ends_first = bool(forwards.dates[-1] < spots.dates[-1])
+        rows = self.inputs.rows_as_of(forwards, need, advice=advice, may_be_late=ends_first)
         dated, quoted = forwards.dates[rows], forwards.values[rows]
-        when_quoted = Need(dated, need.first_use, need.last_use)
+        when_quoted = replace(need, dates=dated)
         spot_then = spots.values[self.inputs.rows_as_of(spots, when_quoted, advice=advice)]
         check_spots(spots, when_quoted)
         check_spots(spots, need)
         check_forwards(forwards, when_quoted, quoted, spot_then)
         carried = dated != need.dates
-        spot_now = spots.values[latest_rows(spots.dates, need.dates)]
-        values = np.where(carried, spot_now + (quoted - spot_then), quoted)
-        self.inputs.ledger.record_fixings(label, need, dated, carried, values)
+        now = latest_rows(spots.dates, need.dates)
+        self.inputs.vet(spots, need[carried], spots.dates[now[carried]])
+        values = np.where(carried, spots.values[now] + (quoted - spot_then), quoted)
+        self.inputs.ledger.record_fixings(forwards.label, need, dated, carried, values)
         return values
 
     def _no_tenor(self, currency: str, tenor: str, need: Need, advice: str) -> DataError:

@@ -1,6 +1,7 @@
 """One calculation's view of the market: look-ups under the rules for missing values."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from msci_calc.market.lineage import Lineage
 from msci_calc.market.market import Market
 from msci_calc.market.scope import Scope
 from msci_calc.market.series import Need, Series
+from msci_calc.market.vetting import Vetting
 
 MOST_GAPS = 3  # That are warned of, in one series.
 
@@ -38,6 +40,10 @@ class Inputs:
     @property
     def base(self) -> Day:
         return as_day(self.scope.base_date)
+
+    @cached_property
+    def vetting(self) -> Vetting:
+        return Vetting(self.market, self.scope, self.ledger)
 
     def run_on(self, days: Days) -> Days:
         """Take `days`, which reach to the end of the data, as the index's calendar."""
@@ -66,32 +72,41 @@ class Inputs:
 
         Nothing is filled backwards, and nothing is carried for more than `max_stale_days`.
         """
-        rows = self.rows_as_of(series, need, lag=lag, advice=advice)
-        values = series.values[rows - lag]
+        rows = self._checked_rows(series, need, lag, advice)
+        latest, wanted = series.dates[rows], need
+        carried = latest != need.dates
+        if lag and (pending := self.vetting.unpublished(series, need, latest)).any():
+            assert series.calendar is not None
+            rows, carried = rows + pending, carried & ~pending
+            before = series.calendar.step(need.dates, -1)
+            wanted = replace(need, dates=np.where(pending, before, need.dates))
+        dated, values = series.dates[rows - lag], series.values[rows - lag]
+        self.vet(series, wanted, dated)
         if cite:
-            carried = series.dates[rows] != need.dates
-            dated = series.dates[rows - lag]
-            self.ledger.record_fixings(series.label, need, dated, carried, values)
+            self.ledger.record_fixings(series.label, need, dated, carried, values, lag)
         else:
             self.ledger.record(series.label, need.first_use, values)
         return values
 
-    def rows_as_of(self, series: Series, need: Need, *, lag: int = 0, advice: str = "") -> Ints:
+    def rows_as_of(
+        self, series: Series, need: Need, *, advice: str = "", may_be_late: bool = True
+    ) -> Ints:
         """The checked position in the series of the last value on or before each date."""
-        self.ledger.note(*series.notices)
-        rows = latest_rows(series.dates, need.dates)
-        if not len(need):
-            return rows
-        if rows.min() < lag:
-            raise self._too_early(series, need[rows < lag], lag, advice)
-        self._check_age(series, rows, need, advice)
-        for earlier in range(1, lag + 1):
-            until = add_weekdays(series.dates[rows - earlier + 1], -1)
-            self._check_age(series, rows - earlier, Need(until, need.first_use, until), advice)
-        self.note_late(series.label, series.dates[-1], need)
+        rows = self._checked_rows(series, need, 0, advice)
+        self.vetting.heed(series.doubts(), need, series.dates[rows])
+        if may_be_late:
+            self.vetting.heed_end(series, need)
         return rows
 
-    def look_back(self, series: Series, need: Need, *, expires: bool = True) -> Floats:
+    def vet(self, series: Series, need: Need, dated: Days) -> None:
+        """Note what is doubtful about the values of these dates, which are used as `need` says."""
+        if len(need):
+            self.vetting.heed(series.doubts(), need, dated)
+            self.vetting.heed_end(series, need)
+
+    def look_back(
+        self, series: Series, need: Need, *, lag: int = 0, expires: bool = True
+    ) -> Floats:
         """Like `look_up` for a history that may be incomplete: NaN where there is no value.
 
         A series that never `expires`, such as a yearly statistic, holds until its next value.
@@ -100,7 +115,7 @@ class Inputs:
         if not len(series):
             return np.full(len(need), np.nan)
         rows = latest_rows(series.dates, need.dates)
-        known = rows >= 0
+        known = rows >= lag
         if expires:
             stale = days_between(series.dates[rows], need.dates) > self.scope.max_stale_days
             for last in np.unique(series.dates[rows[known & stale]])[:MOST_GAPS]:
@@ -111,32 +126,24 @@ class Inputs:
                 )
                 self.ledger.note(notice("gap", series.label, message, last))
             known &= ~stale
-            self.note_late(series.label, series.dates[-1], need[known])
+            self.vetting.heed_end(series, need[known])
+        rows = np.maximum(rows - lag, 0)
+        self.vetting.heed(series.doubts(), need[known], series.dates[rows[known]])
         self.ledger.record(series.label, need.first_use[known], series.values[rows[known]])
         return np.where(known, series.values[rows], np.nan)
 
-    def note_late(self, label: str, last_row: Day, need: Need) -> None:
-        """Mark as provisional the days that carry a series past its last row.
-
-        Once the index has gone on without it for more than `max_stale_days`, the series is not late
-        but over, like a rate that was replaced, and the days that carried it are final.
-        """
-        late = need.first_use[need.dates > last_row]
-        if len(late) and self.is_awaited(last_row):
-            self.ledger.mark_provisional(
-                late[0], label, f"{label} ends on {last_row} and is carried"
-            )
-
-    def is_awaited(self, last_row: Day) -> bool:
-        """Whether a series that stops on this day may yet be continued."""
-        assert self.ledger.data_end is not None
-        end = (
-            self.ledger.data_end
-            if self.scope.until is None
-            else min(self.ledger.data_end, self.scope.until)
-        )
-        waited = days_between(last_row, add_weekdays(end, -1))
-        return bool(waited <= self.scope.max_stale_days)
+    def _checked_rows(self, series: Series, need: Need, lag: int, advice: str) -> Ints:
+        self.ledger.note(*series.notices)
+        rows = latest_rows(series.dates, need.dates)
+        if not len(need):
+            return rows
+        if rows.min() < lag:
+            raise self._too_early(series, need[rows < lag], lag, advice)
+        self._check_age(series, rows, need, advice)
+        for earlier in range(1, lag + 1):
+            until = add_weekdays(series.dates[rows - earlier + 1], -1)
+            self._check_age(series, rows - earlier, Need(until, need.first_use, until), advice)
+        return rows
 
     def _check_age(self, series: Series, rows: Ints, need: Need, advice: str) -> None:
         stale = days_between(series.dates[rows], need.dates) > self.scope.max_stale_days

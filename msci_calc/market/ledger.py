@@ -9,19 +9,23 @@ import numpy as np
 
 from msci_calc.core.arrays import Array, Days, Floats
 from msci_calc.core.days import Day, as_date, count_through
-from msci_calc.core.notices import Notice, notice
+from msci_calc.core.notices import Notice
 from msci_calc.market.series import Need
 
 
 @dataclass(frozen=True)
 class Citation:
-    """A value that a day used. It is `carried` if there was none for the date it was wanted for."""
+    """A value that a day used. It is `carried` if there was none for the date it was wanted for.
+
+    With a `lag`, it is that many fixings before the one of that date.
+    """
 
     input: str
     value: float
     date: datetime.date
     wanted_for: datetime.date
     carried: bool
+    lag: int = 0
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,18 @@ class _Fixings:
     dated: Days
     carried: Array
     values: Floats
+    lag: int
 
 
 @dataclass
 class Ledger:
     notices: dict[str, Notice] = field(default_factory=dict)
-    provisional_from: Day | None = None
+    # For each notice that keeps days provisional, by its id: the first of them.
+    holds: dict[str, Day] = field(default_factory=dict)
+    # The first day on which a value that may yet change was recorded.
+    unsettled_from: Day | None = None
+    # The day after `data_end` on which the data is next due, if that is known.
+    next_due: Day | None = None
     # The last day that the data reaches, even where the calculation is asked to stop earlier.
     data_end: Day | None = None
     # The day on which this index, or one that it is built on, was wiped out.
@@ -46,31 +56,40 @@ class Ledger:
 
     def note(self, *notices: Notice) -> None:
         for found in notices:
-            self.notices.setdefault(found.id, found)
+            known = self.notices.setdefault(found.id, found)
+            if (found.last_date or datetime.date.min) > (known.last_date or datetime.date.min):
+                self.notices[found.id] = found
 
-    def mark_provisional(self, day: Day, subject: str, why: str) -> None:
+    def hold(self, notice_id: str, day: Day) -> None:
+        self.holds[notice_id] = min(day, self.holds.get(notice_id, day))
+
+    def unsettle(self, day: Day | None) -> None:
+        if day is not None and (self.unsettled_from is None or day < self.unsettled_from):
+            self.unsettled_from = day
+
+    @property
+    def provisional_from(self) -> Day | None:
         """Each level builds on the one before it, so all later days are provisional too."""
-        message = f"{why}, so days from {day} are provisional until the data arrives."
-        self.note(notice("late", subject, message, day))
-        if self.provisional_from is None or day < self.provisional_from:
-            self.provisional_from = day
+        return min(self.holds.values(), default=None)
 
     def record(self, label: str, first_use: Days, values: Array) -> None:
         """Note an input for its digest: a value, or a row of values, for each sorted index day."""
         self._used.append((label, first_use, values))
 
     def record_fixings(
-        self, label: str, need: Need, dated: Days, carried: Array, values: Floats
+        self, label: str, need: Need, dated: Days, carried: Array, values: Floats, lag: int = 0
     ) -> None:
         """Note looked-up values for the digest and for `citations`."""
         self.record(label, need.first_use, values)
-        self._fixings.append(_Fixings(label, need, dated, carried, values))
+        self._fixings.append(_Fixings(label, need, dated, carried, values, lag))
 
     def absorb(self, other: "Ledger") -> None:
         """Take over the record of work that was done once for several indexes."""
         self.note(*other.notices.values())
-        days = [day for day in (self.provisional_from, other.provisional_from) if day is not None]
-        self.provisional_from = min(days, default=None)
+        for notice_id, day in other.holds.items():
+            self.hold(notice_id, day)
+        self.unsettle(other.unsettled_from)
+        self.next_due = self.next_due if other.next_due is None else other.next_due
         self.data_end = other.data_end
         self.ends_on = self.ends_on if other.ends_on is None else other.ends_on
         self._used += other._used
@@ -95,4 +114,4 @@ class Ledger:
             for i in np.flatnonzero((used.need.first_use <= day) & (day <= used.need.last_use)):
                 dated, wanted = as_date(used.dated[i]), as_date(used.need.dates[i])
                 value, carried = float(used.values[i]), bool(used.carried[i])
-                yield Citation(used.label, value, dated, wanted, carried)
+                yield Citation(used.label, value, dated, wanted, carried, used.lag)

@@ -1,13 +1,16 @@
 """The market data of one batch: each table is read once, and derived values are shared."""
 
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Hashable, Set
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
 import polars as pl
 
 from msci_calc.core.errors import DataError
 from msci_calc.data.readers.options import ReadOptions
+from msci_calc.data.tables.accepted import Accepted
+from msci_calc.data.tables.screening import Screen, values_of
 from msci_calc.data.tables.source import Source, load_table
 from msci_calc.data.tables.table import Table
 from msci_calc.definitions.rates import Splices
@@ -35,21 +38,21 @@ class Market:
         self.source = source
         self.splices = splices
         self._options = options
+        self._passed_over: dict[str, set[str]] = defaultdict(set)
         self._shared: dict[Hashable, OrderedDict[Hashable, Any]] = {}
 
     def table(self, name: str) -> Table:
         """A table, which is empty if the data lacks it."""
+        needed, passed_over = self._needed, self._passed_over[name]
         return self.shared(
-            "table", name, lambda: load_table(self.source, name, self._options, self._needed(name))
+            "table",
+            name,
+            lambda: load_table(self.source, name, self._options, needed(name), passed_over),
         )
 
     def all_names(self, table: str, column: str) -> list[str]:
         """The values of a column, also those that are not needed, for a message."""
-        return self.shared(
-            "names",
-            (table, column),
-            lambda: load_table(self.source, table, self._options).names(column),
-        )
+        return sorted({*self.table(table).names(column), *self._passed_over[table]})
 
     def _needed(self, table: str) -> tuple[str, Set[str]] | None:
         if self._parents is None or table not in ("levels", "prices"):
@@ -72,15 +75,35 @@ class Market:
             )
         return table
 
-    def series(self, label: str, table: str, column: str, **where: str) -> Series:
-        """One column of the rows with these values; empty if there are none."""
+    @cached_property
+    def screen(self) -> Screen:
+        return Screen(self.table)
+
+    @cached_property
+    def accepted(self) -> Accepted:
+        return Accepted(self.table("accepted"))
+
+    def series(self, table: str, column: str, **where: str) -> Series:
+        """One column of the rows with these values, with its checks; empty if there are none."""
+        key = tuple(where.values())
 
         def build() -> Series:
-            found = self.table(table)
+            found, calendar = self.table(table), self.screen.calendars.of(table, key[0])
             rows = found.rows(**where)
-            return Series.of(label, found.location, rows.frame, column, rows.notices)
+            own = values_of(table, column, key, rows.frame)
+            return Series(
+                own.label,
+                found.location,
+                own.dates,
+                own.values,
+                # With a calendar, a blank cell is a holiday or else a missing day.
+                tuple(n for n in rows.notices if n.code != "blank" or not calendar),
+                cache(lambda: self.screen.doubts(table, column, key, rows.frame)),
+                calendar,
+                next_morning=table == "rates",
+            )
 
-        return self.shared("series", (table, column, *where.values()), build)
+        return self.shared("series", (table, column, key), build)
 
     def shared(self, kind: Hashable, key: Hashable, build: Callable[[], T], keep: int = KEEP) -> T:
         """What `build` returns, or raises about the data, worked out once for each key."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msci_calc.core.arrays import Days, Floats
-from msci_calc.core.days import add_weekdays, count_through, days_between
+from msci_calc.core.days import add_weekdays, count_through
 from msci_calc.core.errors import CalcError, DataError, DefinitionError, did_you_mean, listing
 from msci_calc.definitions.base import Definition
 from msci_calc.market.fx import Fx
@@ -36,6 +36,7 @@ class Parent:
             days, level = result.closes.days, result.closes.level
             label = f"parent '{name}' ({variant}, {definition.currency})"
             assert result.ledger.data_end is not None
+            inputs.ledger.next_due = result.ledger.next_due
             series = Series(label, "its inputs", days, level)
             return cls(inputs, name, definition.currency, series, result.ledger.data_end)
         currency = _quoted_currency(inputs, name, variant)
@@ -43,10 +44,12 @@ class Parent:
         where = {"index": name, "variant": variant, "currency": currency}
         market = inputs.market
         series = market.shared(
-            "parent", label, lambda: market.series(label, "levels", "level", **where).on_weekdays()
+            "parent", label, lambda: market.series("levels", "level", **where).on_weekdays()
         )
         if not len(series):
             raise DataError(f"{label} has no level on any weekday. Add them to {series.home}.")
+        if variant == inputs.scope.variant:
+            inputs.ledger.next_due = series.next_due()
         return cls(inputs, name, currency, series, series.dates[-1])
 
     def own_days(self) -> Days:
@@ -78,9 +81,8 @@ class Parent:
         return Fx(self.inputs, scope.currency, advice).in_home(self.currency, levels, need)
 
     def check_gaps(self, days: Days) -> None:
-        """Refuse a gap between two of the parent's dates that is too long to carry it over."""
-        wide = np.flatnonzero(days_between(days[:-1], days[1:]) > self.inputs.scope.max_stale_days)
-        after = days[wide + 1]
+        """Vet the weekdays that the parent skips, and refuse a gap too long to carry it over."""
+        after = days[1:][np.busday_count(days[:-1], days[1:]) > 1]
         self.inputs.rows_as_of(self.series, Need(add_weekdays(after, -1), after, after))
 
     def _check_base_in_range(self) -> None:
@@ -107,8 +109,8 @@ def calculated_parent(inputs: Inputs, definition: Definition) -> ParentIndex:
         inputs.ledger.note(replace(found, message=f"parent '{name}': {found.message}"))
     if result.ledger.ends_on == result.closes.days[-1] and name == inputs.scope.parent:
         inputs.ledger.ends_on = result.ledger.ends_on
-    if (day := result.ledger.provisional_from) is not None:
-        inputs.ledger.mark_provisional(day, name, f"parent '{name}' is provisional")
+    for notice_id, day in result.ledger.holds.items():
+        inputs.ledger.hold(notice_id, day)
     return result
 
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from msci_calc.checks.rates import of_another_currency
 from msci_calc.core.arrays import Days, Floats, Ints
 from msci_calc.core.days import as_date, as_day
 from msci_calc.core.errors import DataError, DefinitionError, did_you_mean, listing
-from msci_calc.core.folders import shipped_splice
+from msci_calc.definitions import shipped
 from msci_calc.definitions.fields import Step
 from msci_calc.definitions.rates import RateStep, Steps
 from msci_calc.market.inputs import Inputs
@@ -45,6 +46,7 @@ def rate_pct(inputs: Inputs, steps: Steps, need: Need, serves: Days | None = Non
         series = rate_series(inputs, step)
         if not len(series):
             raise unknown_rate(inputs, step, need[uses])
+        inputs.ledger.note(*of_another_currency(step.name, inputs.scope.currency))
         advice = f", or a successor under {_owner(inputs, step)}"
         fixings = inputs.look_up(series, need[uses], lag=step.lag, advice=advice)
         values[uses] = fixings + step.spread_bp / 100
@@ -59,7 +61,7 @@ def rate_series(inputs: Inputs, step: RateStep) -> Series:
         raise DefinitionError(
             f"'{step.splice}' is both a rate splice and a rate in {table.location}. Rename one."
         )
-    return inputs.market.series(f"rate '{step.name}'", "rates", "rate_pct", name=step.name)
+    return inputs.market.series("rates", "rate_pct", name=step.name)
 
 
 def _owner(inputs: Inputs, step: RateStep) -> str:
@@ -71,9 +73,8 @@ def _owner(inputs: Inputs, step: RateStep) -> str:
 def unknown_rate(inputs: Inputs, step: RateStep, need: Need) -> DataError:
     table = inputs.market.required("rates", f"rate '{step.name}'")
     names = [*table.names("name"), *inputs.market.splices]
-    hint = did_you_mean(step.name, set(names) - {step.name}) or f" It has {listing(names)}."
-    if not step.splice and (path := shipped_splice(step.name)):
-        hint = f" A shipped splice has that name: to use it, copy {path} into your configs."
+    near = {*names, *(() if step.splice else shipped.splice_names())} - {step.name}
+    hint = did_you_mean(step.name, near) or f" It has {listing(names)}."
     return DataError(
         f"rate '{step.name}' is needed on {need.dates[0]} but is not in {table.location}.{hint}\n"
         f"Add its fixings, or change {_owner(inputs, step)}.",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from msci_calc.checks.weights import SUM_TOLERANCE, distance_from_whole
+from msci_calc.checks.weights import SUM_TOLERANCE, distance_from_whole, passed_over
 from msci_calc.core.arrays import Days, Floats, row_sums, sums_by
 from msci_calc.core.days import Day, as_date, latest_rows
 from msci_calc.core.errors import DataError
@@ -81,6 +81,11 @@ def weights_from_table(inputs: Inputs, name: str) -> WeightSource:
     table, label = inputs.market.table("weights"), f"the weights of '{name}'"
     snapshots = inputs.market.shared("weights", name, lambda: _Snapshots.of(table.rows(index=name)))
     inputs.ledger.note(*snapshots.rows.notices)
+    doubts = inputs.market.shared(
+        "weights' doubts",
+        name,
+        lambda: inputs.market.screen.of_weights(name, snapshots.dates, len(snapshots.pairs)),
+    )
 
     def read(need: Need, composed_on: Days) -> PairWeights:
         rows = latest_rows(snapshots.dates, need.dates)
@@ -102,6 +107,8 @@ def weights_from_table(inputs: Inputs, name: str) -> WeightSource:
                 "or 100.\nGive that date's whole snapshot, with the home currency.",
                 as_date(need.first_use[i]),
             )
+        inputs.vetting.heed(doubts, need)
+        inputs.ledger.note(*passed_over(label, snapshots.dates, need.dates, composed_on))
         for column in values.T:
             inputs.ledger.record(
                 f"weights of '{name}'", need.first_use[column > 0], column[column > 0]

@@ -38,7 +38,7 @@ class Analyses(Base):
         theirs, doubts = published_levels(export, name, keys["variant"], keys["currency"], column)
         return reconcile(stored.levels, theirs, *self._period(start, end), tolerance_bp, doubts)
 
-    def explain(self, name: str, day: When = None) -> Explanation:
+    def explain(self, name: Index, day: When = None) -> Explanation:
         """One day's formula, inputs and terms. The default is the last day."""
         from msci_calc.analysis.explain import explain
 

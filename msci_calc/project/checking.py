@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import TYPE_CHECKING
 
-from msci_calc.project.base import Base
+from msci_calc.project.base import Base, When
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from msci_calc.analysis.frames import Noted
+    from msci_calc.core.notices import Notice
 
 
 class Checking(Base):
@@ -16,3 +20,18 @@ class Checking(Base):
         from msci_calc.engine.validation.findings import validate
 
         return validate(self._open(), patterns)
+
+    def notices(self, *patterns: str) -> Noted:
+        """What a run would say about the data, with the indexes that each notice touches."""
+        from msci_calc.analysis.notices import notices
+
+        return notices(self._open(), patterns)
+
+    def accept(self, *ids: str, why: str, through: When = None) -> list[Notice]:
+        """Record in the data folder that these notices are no fault.
+
+        `through` accepts missing or repeated values up to that day, and not only those so far.
+        """
+        from msci_calc.analysis.notices import accept
+
+        return accept(self._open(), ids, why, self._day(through), date.today())

@@ -50,7 +50,7 @@ class Runs(Base):
             raise UsageError("Name the indexes to run, or give --all.")
         start, end = self._period(start, end)
         catalog, what_if = self._open().catalog, dict(overrides or {})
-        if not catalog.names and not catalog.problems:
+        if any(map(is_glob, patterns)) and not catalog.names and not catalog.problems:
             raise DefinitionError(f"{self.configs} holds no definitions. Check --configs.")
         names = catalog.names if patterns == ("*",) else catalog.select(patterns)
         request = Request(

@@ -61,11 +61,12 @@ def describe_move(move: Move) -> str:
 
 
 def changed_keys(stored: Manifest, now: dict[str, Any]) -> list[str]:
-    was = stored.definition
+    """A key that is newer than the stored history was not set in it."""
+    was = {key: None if value else value for key, value in now.items()} | stored.definition
     return [
         f"definition key '{key}' changed from {_shown(was[key])} to {_shown(now[key])}"
         for key in now
-        if key in was and was[key] != now[key] and key != "description"
+        if was[key] != now[key] and key != "description"
     ]
 
 

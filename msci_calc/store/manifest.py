@@ -35,6 +35,8 @@ class Manifest(_Stored):
     next_due: date | None = None
     inputs_through: date
     inputs: dict[str, str]
+    # False if the digests cover a value that is still awaited, and that no final level uses.
+    inputs_settled: bool = True
     warnings: list[str]
     notices: list[Notice] = []
     files: dict[str, str]
@@ -73,7 +75,9 @@ class Run(_Stored):
 
 
 def as_json(content: Any) -> bytes:
-    return (json.dumps(content, indent=2, ensure_ascii=False) + "\n").encode()
+    return (json.dumps(content, indent=2, ensure_ascii=False) + "\n").encode(
+        errors="backslashreplace"
+    )
 
 
 def checksum(content: bytes) -> str:

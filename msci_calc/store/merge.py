@@ -55,6 +55,8 @@ def merge(stored: Stored, new: History, start: date | None, restate: bool) -> Me
     if levels.is_empty():  # A restatement ends the index before its first stored day.
         levels, rebalances = _from(new, last)
     causes = changes(manifest, new)
+    if not moved and not manifest.inputs_settled:
+        causes = [cause for cause in causes if not cause.startswith("input")]
     if moved and not restate:
         raise _refusal(stored, new, moved, causes)
     if falls_short and moved:

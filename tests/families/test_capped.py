@@ -12,7 +12,7 @@ GIANT, SMALL = 9 / 20, 91 / 80  # Their factors at the base date.
 
 
 def parent(giant=1.0, last="2024-03-05"):
-    return Exchange(BASE, last).list("G", giant).compose(BASE, SHARES)
+    return Exchange(BASE, last).list("G", giant, company="G").compose(BASE, SHARES)
 
 
 def changed(**shares):
@@ -190,9 +190,10 @@ def test_a_limit_that_is_given_and_discarded_is_a_notice(limits, ignored):
     ],
 )
 def test_share_classes_without_a_company_are_a_notice(names, are_classes):
-    exchange = parent().compose(EVENT, SHARES | dict.fromkeys(names.split(), 2))
+    exchange = parent().list("G").compose(EVENT, SHARES | dict.fromkeys(names.split(), 2))
     found = [(n.code, n.subject, n.first_date) for n in exchange.calculate("capped").notices]
-    assert found == [("no-groups", names.replace(" ", ", "), day(EVENT))] * are_classes
+    classes = ("share-classes", names.replace(" ", ", "), day(EVENT))
+    assert found == [classes if are_classes else ("no-groups", "p", exchange.days[0])]
 
 
 @pytest.mark.parametrize("facts", [{"company": "X.A"}, {"company": "other"}, {"country": "GB"}])

@@ -147,6 +147,6 @@ def test_too_few_companies_is_one_notice_for_as_long_as_it_lasts():
     assert (lasting.first_date, lasting.last_date) == (day("2024-05-01"), day(REVIEW))
     assert "only 3 companies" in lasting.message
     spells = [("2024-05-01", "Y", 0.0), ("2024-05-10", "Y", 0.1), ("2024-05-20", "Y", 0.0)]
-    first, second = notices("2024-05-02", *spells)
+    second, first = notices("2024-05-02", *spells)
     assert (first.id, first.last_date) == (lasting.id, day(EVENT))
     assert (second.id != first.id, second.first_date) == (True, day(REVIEW))

@@ -13,6 +13,8 @@ KEYS = {"name": "x", "family": "capped", "parent": "p", "base_date": BASE, "stan
 
 def deleting(*gone, when=DELETED, last="2024-03-01"):
     exchange = Exchange(BASE, last).compose(BASE, PARENT)
+    for facts in exchange.facts.values():
+        facts["company"] = facts["security"]
     return exchange.compose(when, PARENT | dict.fromkeys(gone, 0))
 
 
@@ -140,7 +142,7 @@ def test_each_spell_of_too_few_groups_is_one_notice_in_every_index_and_on_every_
         tables = exchange.compose("2024-02-21", PARENT | {"P01": 0}).tables()
         return calculate(tables, "capped", base).notices
 
-    first, second = notices("2024-03-01", BASE)
+    second, first = notices("2024-03-01", BASE)
     assert (first.first_date, first.last_date) == (day(DELETED), day("2024-02-13"))
     assert (second.first_date, second.last_date) == (day("2024-02-21"), day("2024-03-01"))
-    assert [found.id for found in notices("2024-02-22", "2024-02-09")] == [first.id, second.id]
+    assert [found.id for found in notices("2024-02-22", "2024-02-09")] == [second.id, first.id]

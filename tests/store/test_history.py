@@ -85,10 +85,10 @@ def test_provisional_days_are_replaced_without_restating_and_pass_to_children(de
     assert "provisional" in cli("run --all").err
     for name in "sk":
         assert desk.levels(name)["provisional"].to_list() == [False] * 8 + [True] * 2
-    desk.deliver(10, rate={"2024-01-01": 3.6, "2024-01-10": 9})
+    desk.deliver(10, rate={"2024-01-01": 3.6, "2024-01-10": 4.1})
     cli("run --all")
     assert not desk.levels("k")["provisional"].any()
-    assert desk.levels()["rate_pct"][-1] == 9
+    assert desk.levels()["rate_pct"][-1] == 4.1
 
 
 def test_to_does_not_make_carried_days_final(desk, cli):
@@ -120,6 +120,8 @@ def test_a_child_ends_with_its_wiped_out_parent(desk, cli):
     )
     cli("run --all")
     desk.deliver(10, closes=(100.0, 101.0, *[300.0] * 8))
+    (jump,) = [n["id"] for n in cli("notices s --json").json["notices"] if n["code"] == "jump"]
+    cli("accept --why true", jump)
     cli("run --all --restate")
     assert extent(desk, "k") == (1, 3, 3)
     assert cli("status --date 2024-01-12").out.count("ended") == 2

@@ -7,17 +7,17 @@ from typing import Any
 
 import polars as pl
 
-from msci_calc.checks.suspicious import unit_doubts
 from msci_calc.core.errors import DataError, UsageError, did_you_mean, plural
 from msci_calc.core.files import replace_file
 from msci_calc.core.folders import is_marked_synthetic
 from msci_calc.core.lock import locked
-from msci_calc.core.notices import notice, texts
+from msci_calc.core.notices import texts
 from msci_calc.data.importers.choose import read_export
 from msci_calc.data.readers.columns import Part
 from msci_calc.data.readers.files import read_file
 from msci_calc.data.readers.options import ReadOptions
 from msci_calc.data.tables.schemas import SCHEMAS, Schema
+from msci_calc.data.tables.screening import doubts_on_import
 from msci_calc.data.tables.source import table_files
 from msci_calc.data.tables.table import ROW, Table
 from msci_calc.data.writers import as_parquet
@@ -98,7 +98,7 @@ def import_table(
             if update.is_needed and not dry_run:
                 update.write()
     own, rows = updates[-1], updates[-1].rows
-    found.notices += (notice("unit", table, doubt) for doubt in unit_doubts(table, rows))
+    found.notices += doubts_on_import(table, rows)
     if table not in _SNAPSHOTS:
         left = [c.name for c in rows if not c.count() and own.former[c.name].count()]
         for name in left:

@@ -1,17 +1,20 @@
 """Validate a project: try each definition, then check the data that was used, or all of it."""
 
 import re
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from msci_calc.core.days import add_weekdays, weekdays
-from msci_calc.core.errors import CalcError, listing
+from msci_calc.core.errors import CalcError, DataError, listing
+from msci_calc.core.notices import Notice
 from msci_calc.data.tables.schemas import SCHEMAS
 from msci_calc.data.tables.table import Table
+from msci_calc.definitions.advice import advising, grouped
 from msci_calc.definitions.base import Definition
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.validation.tables import Finding, table_findings, unread_files
@@ -34,9 +37,9 @@ class _Watched(Market):
         self.used.setdefault(name, set())
         return super().table(name)
 
-    def series(self, label: str, table: str, column: str, **where: str) -> Series:
+    def series(self, table: str, column: str, **where: str) -> Series:
         self.used.setdefault(table, set()).add(tuple(where.values()))
-        return super().series(label, table, column, **where)
+        return super().series(table, column, **where)
 
 
 def validate(workspace: Workspace, patterns: Sequence[str]) -> pl.DataFrame:
@@ -52,12 +55,34 @@ def validate(workspace: Workspace, patterns: Sequence[str]) -> pl.DataFrame:
         findings += table_findings(market, workspace.options, table, only)
     if not patterns and isinstance(market.source, Path) and market.source.is_dir():
         findings += unread_files(market.source)
-    subjects = defaultdict(list)
-    for severity, subject, message in dict.fromkeys(findings + of_indexes):
-        subjects[severity, message].append(subject)
-    rows = [(severity, listing(about, 4), text) for (severity, text), about in subjects.items()]
+    every = dict.fromkeys(_as_text(market, findings, of_indexes))
+    rows = [
+        (severity, listing(about, 4), text)
+        for severity in dict.fromkeys(finding[0] for finding in every)
+        for about, text in grouped(finding[1:] for finding in every if finding[0] == severity)
+    ]
     schema = dict.fromkeys(("severity", "subject", "message"), pl.String)
     return pl.DataFrame(rows, schema, orient="row").sort("severity", maintain_order=True)
+
+
+def _as_text(
+    market: Market, of_tables: list[Finding], of_indexes: list[Finding]
+) -> Iterator[tuple[str, str, str]]:
+    """A notice is told once, by the indexes that it touches if any, and not if it is accepted."""
+    used = {found.id for *_, found in of_indexes if isinstance(found, Notice)}
+    unused = [f for f in of_tables if not isinstance(f[2], Notice) or f[2].id not in used]
+    notices = [f for f in unused + of_indexes if isinstance(f[2], Notice)]
+    yield from ((a, b, text) for a, b, text in unused + of_indexes if isinstance(text, str))
+    for severity, subject, found in sorted(notices, key=_first_date, reverse=True):
+        assert isinstance(found, Notice)
+        with suppress(DataError):  # It is among the findings of its table.
+            found = market.accepted.marked(found)
+        if not found.accepted:
+            yield severity, subject, found.line
+
+
+def _first_date(finding: Finding) -> date:
+    return getattr(finding[2], "first_date", None) or date.min
 
 
 def _tried(workspace: Workspace, market: _Watched, name: str) -> Iterator[Finding]:
@@ -81,11 +106,12 @@ def _tried(workspace: Workspace, market: _Watched, name: str) -> Iterator[Findin
         seen = {_undated(error)}
         yield "error", name, str(error)
     else:
-        yield from (("warning", name, warning) for warning in result.warnings)
+        yield from (("warning", name, warning) for warning in result.notices)
         return
     for check in _other_needs(definition, calculator.inputs(definition, ancestors, None)):
         try:
-            check()
+            with advising(definition):
+                check()
         except CalcError as error:
             if _undated(error) not in seen:
                 seen.add(_undated(error))

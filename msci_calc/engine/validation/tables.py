@@ -6,27 +6,25 @@ from typing import Any
 
 import polars as pl
 
-from msci_calc.checks import suspicious
 from msci_calc.checks.fx import implausible_forwards
+from msci_calc.checks.missing import long_gaps
 from msci_calc.checks.weights import SUM_TOLERANCE, distance_from_whole
 from msci_calc.core.errors import DataError, did_you_mean
+from msci_calc.core.notices import Notice
 from msci_calc.data.readers.files import SUFFIXES, read_file
 from msci_calc.data.readers.options import ReadOptions
 from msci_calc.data.tables.schemas import SCHEMAS
+from msci_calc.data.tables.screening import SERIES, TENORS, Screen, values_of
 from msci_calc.data.tables.source import is_passed_over, table_files
 from msci_calc.data.tables.table import Table
 from msci_calc.definitions.base import Definition
-from msci_calc.market.fx import TENORS
 from msci_calc.market.market import Market
 
-Finding = tuple[str, str, str]  # Its severity, its subject and its message.
+Finding = tuple[str, str, str | Notice]  # Its severity, its subject, and what was found.
 
 DEFAULT_STALE_DAYS = Definition.model_fields["max_stale_days"].default
 # The columns that name one series of a table. The other tables are checked whole.
-SERIES_KEYS = {
-    "levels": ("index", "variant", "currency"),
-    "rates": ("name",),
-    "fx": ("currency",),
+SERIES_KEYS = {name: keys for name, (keys, _) in SERIES.items()} | {
     "weights": ("index",),
     "constituents": ("index",),
 }
@@ -42,13 +40,25 @@ def table_findings(
         table, problems = _readable_part(market, options, name)
         yield from (("error", name, problem) for problem in problems or [str(error)])
     keys = SERIES_KEYS.get(name, ())
+    screen = Screen(lambda wanted: table if wanted == name else market.table(wanted))
     for key in table.distinct(*keys) if keys else [()]:
         if only is not None and keys and key not in only:
             continue
         subject = " ".join((name, *key))
         rows, problems = _sound_rows(table, dict(zip(keys, key, strict=True)))
         yield from (("error", subject, problem) for problem in problems)
-        yield from ((severity, subject, text) for severity, text in _odd_values(name, key, rows))
+        yield from (("error", subject, problem) for problem in _impossible(name, rows))
+        if only is None:  # Otherwise the indexes have said what they use.
+            try:
+                yield from (("warning", subject, found) for found in _odd(screen, name, key, rows))
+            except DataError as error:
+                yield "error", "calendars", str(error)
+
+
+def notices_in_tables(market: Market, options: ReadOptions) -> Iterator[Notice]:
+    for name in SERIES:
+        findings = table_findings(market, options, name, None)
+        yield from (found for *_, found in findings if isinstance(found, Notice))
 
 
 def unread_files(folder: Path) -> Iterator[Finding]:
@@ -92,32 +102,27 @@ def _sound_rows(table: Table, where: dict[str, str]) -> tuple[pl.DataFrame, list
         return table.checked(frame).frame, problems
     except DataError as error:
         key = [name for name in table.schema.key if name in frame.columns]
-        return frame.unique(key, keep="first").sort(key), [*problems, str(error)]
+        return table.checked(frame.unique(key, keep="first")).frame, [*problems, str(error)]
 
 
-def _odd_values(table: str, key: tuple[str, ...], rows: pl.DataFrame) -> Iterator[tuple[str, str]]:
+def _odd(screen: Screen, table: str, key: tuple[str, ...], rows: pl.DataFrame) -> Iterator[Notice]:
+    for column in SERIES[table][1] if table in SERIES else ():
+        if column in rows.columns:
+            yield from (doubt.notice for doubt in screen.doubts(table, column, key, rows))
+            if table != "ppp" and not screen.calendars.of(table, key[0]):
+                yield from long_gaps(values_of(table, column, key, rows), DEFAULT_STALE_DAYS)
+
+
+def _impossible(table: str, rows: pl.DataFrame) -> Iterator[str]:
+    """What would stop a run that used it."""
     if table == "weights":
         for day, total in rows.group_by("date", maintain_order=True).agg(pl.sum("weight")).rows():
             if distance_from_whole(total) > SUM_TOLERANCE:
-                yield "error", f"sum to {total:.6g} on {day}, not to about 1 or 100."
-    if table not in ("levels", "rates", "fx"):
-        return
-    column = str(SCHEMAS[table].observation)
-    series = rows.filter(pl.col(column).is_finite())
-    dates, values = series["date"].to_numpy(), series[column].to_numpy()
-    odd = {
-        "levels": suspicious.odd_levels(dates, values),
-        "rates": suspicious.odd_rates(dates, values),
-        "fx": suspicious.odd_spots(key[0], dates, values),
-    }[table]
-    yield from (("warning", text) for text in (*suspicious.gaps(dates, DEFAULT_STALE_DAYS), *odd))
-    for tenor in (tenor for tenor in TENORS if tenor in series.columns):
-        quoted = series.drop_nulls(tenor)
+                yield f"sum to {total:.6g} on {day}, not to about 1 or 100."
+    for tenor in (tenor for tenor in TENORS if tenor in rows.columns):
+        quoted = rows.drop_nulls([tenor, "spot"])
         inverted, far = implausible_forwards(quoted[tenor].to_numpy(), quoted["spot"].to_numpy())
         if (inverted | far).any():
             i = int((inverted | far).argmax())
             looks = "an inverted quote" if inverted[i] else "forward points"
-            yield (
-                "error",
-                f"{tenor} on {quoted['date'][i]} looks like {looks}. Give outrights per USD.",
-            )
+            yield f"{tenor} on {quoted['date'][i]} looks like {looks}. Give outrights per USD."

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from msci_calc.checks.limits import ignored_limits, share_classes, ungrouped_classes
+from msci_calc.checks.limits import ignored_limits, no_groups, share_classes, ungrouped_classes
 from msci_calc.core.arrays import Ints, positions_in
 from msci_calc.core.days import count_through
 from msci_calc.core.errors import plural
@@ -25,7 +25,7 @@ def calculate(index: Capped, inputs: Inputs) -> Calculation:
         index, inputs, lambda universe: CappedRules(universe, index), index.stand_ins
     )
     portfolio, groups = portfolio_of(calculation), np.asarray(calculation.columns["groups"])
-    inputs.ledger.note(*_too_few_groups(index, portfolio, groups), *_no_groups(portfolio))
+    inputs.ledger.note(*_too_few_groups(index, portfolio, groups), *_no_groups(index, portfolio))
     return calculation
 
 
@@ -55,17 +55,19 @@ def _too_few_groups(index: Capped, portfolio: Portfolio, groups: Ints) -> Iterat
         )
 
 
-def _no_groups(portfolio: Portfolio) -> Iterator[Notice]:
-    """Share classes that are held together, each as a group of its own for want of data."""
+def _no_groups(index: Capped, portfolio: Portfolio) -> Iterator[Notice]:
+    """Securities that are each a group of their own for want of data, share classes above all."""
     universe, facts = portfolio.universe, portfolio.universe.facts
     rows = np.flatnonzero(facts.is_ungrouped)
     ungrouped = dict(
         zip(universe.names[facts.dated.columns[rows]], facts.country.at(rows), strict=True)
     )
     classes = share_classes(ungrouped)
-    if not classes:
-        return
     table, seen = universe.market.table("securities").location, set()
+    if not classes:
+        if facts.is_ungrouped.all() and not index.limits.is_single:
+            yield no_groups(index.parent, table)
+        return
     columns = np.searchsorted(universe.securities, np.concatenate(classes))
     issuers = np.repeat(np.arange(len(classes)), [len(own) for own in classes])
     for holding in portfolio.holdings:

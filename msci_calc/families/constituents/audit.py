@@ -1,113 +1,80 @@
-"""The prices of held securities: those that are late, suspended or suspicious."""
+"""Puts the prices of the securities that an index holds through the checks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cache
 
 import numpy as np
-import polars as pl
 
+from msci_calc.checks.doubt import Doubt
 from msci_calc.core.arrays import Bools, Days, Ints
-from msci_calc.core.days import days_between, latest_rows
-from msci_calc.core.errors import listing, plural
-from msci_calc.core.notices import Notice, notice
+from msci_calc.core.days import add_weekdays, latest_rows, weekdays
+from msci_calc.families.constituents import price_moves
+from msci_calc.families.constituents.price_gaps import Exchange
 from msci_calc.families.constituents.universe import Composition, Universe
-from msci_calc.families.constituents.valuation import Valuation
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need
-
-SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
-MOST_WARNINGS = 20
 
 # A span of the dates needed, a composition, and which of its members the index holds.
 Held = tuple[slice, Composition, Bools]
 
 
+class _Findings:
+    """What is odd in a universe, worked out once for all the indexes on it."""
+
+    def __init__(self, universe: Universe) -> None:
+        self._quoted = universe.prices.quoted
+        self.exchanges, self.exchange_of = Exchange.each(universe)
+        self._rows, self._columns = price_moves.candidates(universe)
+        self.odd_shares = price_moves.odd_shares(universe)
+        self.gaps = cache(self._gaps)
+
+    @classmethod
+    def of(cls, universe: Universe) -> "_Findings":
+        return universe.market.shared("audit", universe, lambda: cls(universe), keep=2)
+
+    def has_gap(self, rows: Ints, columns: Ints, exchanges: Ints) -> Bools:
+        """Whether each security lacks a price on one of these rows on which one was due."""
+        absent = ~self._quoted[rows].take(columns, axis=1)
+        for number in np.unique(exchanges[absent.any(axis=0)]):
+            absent[np.ix_(~self.exchanges[number].due[rows], exchanges == number)] = False
+        return np.asarray(absent.any(axis=0))
+
+    def odd_prices(self, rows: Ints, columns: Ints) -> Iterator[tuple[int, int]]:
+        """Of these rows and columns, the prices that deserve a closer look."""
+        for i in range(*self._rows.searchsorted([rows[0], rows[-1] + 1])):
+            if self._rows[i] in rows and self._columns[i] in columns:
+                yield int(self._rows[i]), int(self._columns[i])
+
+    def _gaps(self, exchange: int, column: int, limit: int) -> list[Doubt]:
+        return list(self.exchanges[exchange].gaps_of(column, limit))
+
+
 def check_prices(inputs: Inputs, universe: Universe, need: Need, holdings: Iterable[Held]) -> None:
-    """Refuse a gap in all prices, and note those that are late."""
-    inputs.rows_as_of(universe.traded, need)
-    prices, late = universe.prices, {}
-    rows = latest_rows(prices.days, need.dates)
-    for span, composition, held in holdings:
-        for place in np.flatnonzero(held & (prices.last_row[composition.members] < rows[span][-1])):
-            column = composition.members[place]
-            last = prices.days[prices.last_row[column]]
-            if column not in late and inputs.is_awaited(last):
-                country = universe.facts.country.at(composition.facts[[place]])[0]
-                carried = need[span][need.dates[span] > last]
-                awaited = carried.first_use[~np.isin(carried.dates, _holidays(inputs, country))]
-                if len(awaited):
-                    late[column] = awaited[0]
-    if late:
-        names = listing(universe.securities[column] for column in sorted(late))
-        inputs.ledger.mark_provisional(
-            min(late.values()), names, f"the last price of {names} is carried"
-        )
-
-
-def warn_of_odd_prices(
-    inputs: Inputs, valuation: Valuation, days: Days, holdings: Iterable[Held]
-) -> None:
-    """Warn of long suspensions, and of moves that look like a mistake in the data."""
-    universe, rows, jumps = valuation.universe, valuation.rows, []
-    ever_held = np.zeros((len(days), len(universe.securities)), dtype=bool)
+    """Refuse a long gap in all prices, and note those that are missing, repeated or odd."""
+    inputs.rows_as_of(universe.traded, need, may_be_late=False)
+    findings, heed = _Findings.of(universe), inputs.vetting.heed
+    rows, limit = latest_rows(universe.prices.days, need.dates), inputs.scope.max_stale_days
+    used = np.zeros((len(need), len(findings.exchanges)), dtype=bool)
     for span, composition, held in holdings:
         columns = composition.members[held]
-        ever_held[span, columns] = True
-        jumps += _jumps(universe, rows[span], columns)
-    found = [*jumps, *_suspensions(inputs, universe, rows, ever_held)]
-    inputs.ledger.note(*found[:MOST_WARNINGS])
-    if len(found) > MOST_WARNINGS:
-        message = f"{len(found) - MOST_WARNINGS:,} more prices are odd in these ways."
-        inputs.ledger.note(notice("jump", "prices", message))
+        exchanges = findings.exchange_of[composition.facts[held]]
+        used[span] |= np.bincount(exchanges, minlength=used.shape[1]) > 0
+        for place in np.flatnonzero(findings.has_gap(rows[span], columns, exchanges)):
+            heed(findings.gaps(exchanges[place], columns[place], limit), need[span])
+        for row, column in findings.odd_prices(rows[span], columns):
+            if doubt := price_moves.odd_move(universe, row, column, inputs.scope.currency):
+                heed([doubt], need[span])
+    for number in np.flatnonzero(used.any(axis=0)):
+        heed(findings.exchanges[number].doubts, need[used[:, number]])
 
 
-def resembles(ratio: float) -> str | None:
-    """What mistake a one-day price ratio looks like, if any."""
-    size = max(ratio, 1 / ratio)
-    nearest = SPLIT_RATIOS[np.abs(np.log(size / SPLIT_RATIOS)).argmin()]
-    if 80 < size < 125:
-        return "a change of unit, as between pence and pounds. Check its prices and its currency"
-    if abs(size / nearest - 1) < (0.02 if nearest < 2 else 0.08):
-        split = nearest if ratio < 1 else 1 / nearest
-        return f"an unrecorded split. If it is one, set split to {split:.6g} on that row"
-    return "a wrong price or an unrecorded split. Check it" if size > 5 else None
-
-
-def _jumps(universe: Universe, rows: Ints, columns: Ints) -> list[Notice]:
-    prices, found = universe.prices, []
-    adjusted = prices.on(rows, columns)
-    ratios = adjusted[1:] / adjusted[:-1]
-    for day, place in zip(*np.nonzero((ratios < 0.7) | (ratios > 1.45)), strict=True):
-        row, column, actions = rows[day + 1], columns[place], prices.actions
-        own = (actions.row == row) & (actions.column == column)
-        ratio = ratios[day, place] * actions.paf[own].prod()
-        ratio += actions.dividend[own].sum() / adjusted[day, place]
-        redenominated = any(change[:2] == (column, row) for change in universe.currency_changes)
-        if (mistake := resembles(ratio)) and not redenominated:
-            message = (
-                f"the price of {universe.securities[column]} moves by a factor of {ratio:.4g} on "
-                f"{prices.days[row]}, after its corporate actions. That looks like {mistake}."
-            )
-            found.append(notice("jump", universe.securities[column], message, prices.days[row]))
-    return found
-
-
-def _suspensions(inputs: Inputs, universe: Universe, rows: Ints, held: Bools) -> list[Notice]:
-    prices, limit, found = universe.prices, inputs.scope.max_stale_days, []
-    carried = held & ~prices.quoted[rows[0] : rows[-1] + 1]
-    for column in np.flatnonzero(carried.any(axis=0)):
-        days = prices.days[rows[carried[:, column]]]
-        quoted = prices.days[prices.quoted[:, column]]
-        since = quoted[latest_rows(quoted, days)]
-        for last in np.unique(since[days_between(since, days) > limit]):
-            message = (
-                f"{universe.securities[column]} has no price after {last} for more than "
-                f"{plural(limit, 'day')}, so it keeps that one as if suspended."
-            )
-            found.append(notice("suspended", universe.securities[column], message, last))
-    return found
-
-
-def _holidays(inputs: Inputs, country: str) -> Days:
-    table = inputs.market.table("holidays")
-    days: Days = table.frame.filter(pl.col("country") == country)["date"].to_numpy()
-    return days
+def check_shares(inputs: Inputs, universe: Universe, days: Days, holdings: Iterable[Held]) -> None:
+    """Note the snapshots whose shares do not fit, and the next day on which prices are due."""
+    findings = _Findings.of(universe)
+    for span, composition, held in holdings:
+        for column, doubt in findings.odd_shares:
+            if doubt.first == composition.day and column in composition.members[held]:
+                inputs.vetting.heed([doubt], Need.for_positions(days[span], days[span], days[span]))
+    ahead = weekdays(add_weekdays(days[-1], 1), add_weekdays(days[-1], 10))
+    own = (findings.exchanges[n] for n in np.unique(findings.exchange_of[composition.facts]))
+    inputs.ledger.next_due = min(ahead[exchange.is_open(ahead).argmax()] for exchange in own)

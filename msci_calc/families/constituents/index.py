@@ -9,7 +9,7 @@ from msci_calc.core.arrays import Array, Days, compound
 from msci_calc.definitions.base import Definition
 from msci_calc.families.calculation import Account, Calculation
 from msci_calc.families.constituents.account import account
-from msci_calc.families.constituents.audit import Held, check_prices, warn_of_odd_prices
+from msci_calc.families.constituents.audit import Held, check_prices, check_shares
 from msci_calc.families.constituents.digests import record_parent
 from msci_calc.families.constituents.report import rebalances
 from msci_calc.families.constituents.rules import Rules
@@ -43,7 +43,7 @@ def calculate_constituents(
     universe, portfolio = rules.universe, walk(inputs, rules, days)
     inputs.ledger.note(*rules.notices())
     check_prices(inputs, universe, Need.on(days), _held(portfolio))
-    warn_of_odd_prices(inputs, portfolio.valuation, days, _held(portfolio))
+    check_shares(inputs, universe, days, _held(portfolio))
     spans = composition_spans(universe, days)
     pieces = ((piece, own) for span, own in spans for piece in _pieces(span.start, span.stop - 1))
     record_parent(inputs.ledger, universe, Need.on(days), pieces)

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PrivateAttr
 
 from msci_calc.core.arrays import Array, Days, Floats
 from msci_calc.core.days import as_date, month_end
 from msci_calc.core.notices import notice
 from msci_calc.definitions.fields import Currency, by_code, lower
-from msci_calc.definitions.rates import Rate
+from msci_calc.definitions.rates import Rate, Splices
 from msci_calc.families.calculation import Account, Calculation, Family
 from msci_calc.families.currencies import signals
 from msci_calc.families.currencies.definition import CurrencyDefinition
@@ -32,6 +32,15 @@ class AdaptiveHedged(CurrencyDefinition):
     short_history_hedges: Annotated[Literal["factor", "currency"], BeforeValidator(lower)] = Field(
         "factor", description="What too little history hedges: that one factor, or the currency."
     )
+    _shipped_splices: Splices = PrivateAttr({})
+
+    def model_post_init(self, context: Any, /) -> None:
+        self._shipped_splices = (context or {}).get("shipped_splices", dict)()
+
+    @property
+    def shipped_splices(self) -> Splices:
+        """Where a name like eur-3m is found last. Only what extends a shipped index has them."""
+        return self._shipped_splices
 
 
 def adaptive_ratio(signal: Mapping[str, Floats], short_history_hedges: str) -> Floats:
@@ -78,11 +87,12 @@ def _signals(
     history, pair = History.before(inputs, rolls), (currency, index.currency)
     spots = history.spots(currency) / history.spots(index.currency)
     ppp = [history.ppp(code) for code in pair]
-    yields = [history.rates(index.yields.get(code), f"{code}-2y") for code in pair]
+    splices = {**index.shipped_splices, **inputs.market.splices}
+    yields = [history.rates(index.yields.get(code), f"{code}-2y", splices) for code in pair]
     yield_gap, short_gap = yields[0] - yields[1], np.full(len(history.samples), np.nan)
     if (falls_back := np.isnan(yield_gap[history.current])).any():
         used = History.before(inputs, rolls[falls_back])
-        short = [used.rates(index.short_rates.get(code), f"{code}-3m") for code in pair]
+        short = [used.rates(index.short_rates.get(code), f"{code}-3m", splices) for code in pair]
         short_gap[np.isin(history.monthly.dates, used.monthly.dates)] = short[0] - short[1]
     for code, values in zip(pair, ppp, strict=True):
         if np.isnan(values).all():

@@ -40,7 +40,7 @@ def calculate(index: DailyHedged, inputs: Inputs) -> Calculation:
 
     # A forward is sized on t-2, sold on t-1 and settled on t. These have a row for each t-1.
     sold_on, settled_on = days[1:], add_weekdays(days[1:], 1)
-    sized, sold = Need(days[:-1], sold_on, settled_on), Need(sold_on, sold_on, settled_on)
+    sized, sold = (Need.for_positions(on, sold_on, settled_on) for on in (days[:-1], sold_on))
     weights = required_weights(inputs, has_levels=True).read(sized, sold_on).by_currency()
     currencies = weights.items
     ratio = hedge_ratios(inputs, index.hedge_ratio, currencies)

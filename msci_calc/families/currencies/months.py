@@ -43,7 +43,8 @@ class Months:
 
     def at_rolls(self, lag: int = 0) -> Need:
         """A value for each roll, as of `lag` weekdays before it, that serves the whole month."""
-        return Need(add_weekdays(self.roll_days, -lag), self.roll_days, self.maturities)
+        rolls = self.roll_days
+        return Need.for_positions(add_weekdays(rolls, -lag), rolls, self.maturities)
 
     def chained(self, base_value: float, growth: Floats) -> Floats:
         """Levels from each day's growth since the roll before it."""

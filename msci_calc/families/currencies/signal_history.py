@@ -6,12 +6,12 @@ import numpy as np
 
 from msci_calc.core.arrays import Days, Floats, Ints
 from msci_calc.core.days import add_weekdays, month_end, weekdays
-from msci_calc.definitions.rates import RateStep, Steps, expand
+from msci_calc.definitions.rates import RateStep, Splices, Steps, expand
 from msci_calc.families.currencies.signals import VALUE_DAYS, Z_SCORE_MONTHS
 from msci_calc.market.fx import Fx, check_spots
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.rates import rate_series, step_numbers, unknown_rate
-from msci_calc.market.series import Need, Series
+from msci_calc.market.series import Need
 from msci_calc.reference.countries import USD
 
 
@@ -37,7 +37,10 @@ class History:
         sampled = add_weekdays(ends, -1)
         days = weekdays(add_weekdays(sampled[0], 1 - VALUE_DAYS), sampled[-1])
         first_use = rolls[np.searchsorted(rolls, days, side="right")]
-        daily, samples = Need(days, first_use, first_use), np.searchsorted(days, sampled)
+        daily, samples = (
+            Need.for_positions(days, first_use, first_use),
+            np.searchsorted(days, sampled),
+        )
         return cls(inputs, daily, daily[samples], samples, np.searchsorted(ends, rolls))
 
     def spots(self, currency: str) -> Floats:
@@ -54,12 +57,12 @@ class History:
         """Units per USD, as known on each M-2."""
         if currency == USD:
             return np.ones(len(self.monthly))
-        series = self.inputs.market.series(f"{currency} PPP", "ppp", "ppp", currency=currency)
+        series = self.inputs.market.series("ppp", "ppp", currency=currency)
         return self.inputs.look_back(series, self.monthly, expires=False)
 
-    def rates(self, given: Steps | None, name: str) -> Floats:
+    def rates(self, given: Steps | None, name: str, splices: Splices) -> Floats:
         """The rate in percent on each M-2: the one `given`, else the rate or splice `name`."""
-        steps = given or expand((RateStep(name=name),), self.inputs.market.splices)
+        steps = given or expand((RateStep(name=name),), splices)
         in_force = step_numbers(
             steps, add_weekdays(self.monthly.dates, 2)
         )  # The month's first day.
@@ -68,7 +71,6 @@ class History:
             uses, own = in_force == number, rate_series(self.inputs, step)
             if given and uses.any() and not len(own):
                 raise unknown_rate(self.inputs, step, self.monthly[uses])
-            dates = own.dates[step.lag :]
-            lagged = Series(own.label, own.home, dates, own.values[: len(dates)], own.notices)
-            values[uses] = self.inputs.look_back(lagged, self.monthly[uses]) + step.spread_bp / 100
+            fixings = self.inputs.look_back(own, self.monthly[uses], lag=step.lag)
+            values[uses] = fixings + step.spread_bp / 100
         return values

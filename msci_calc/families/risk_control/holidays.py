@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msci_calc.checks.missing import holidays_end
 from msci_calc.core.arrays import Days, Floats, positions_in, row_sums
 from msci_calc.core.days import days_between
 from msci_calc.core.notices import notice
@@ -63,7 +64,7 @@ def _closed_weights(inputs: Inputs, days: Days) -> Floats:
     holidays = inputs.market.shared("table rows", "holidays", table.rows)
     inputs.ledger.note(*holidays.notices)
     dates, countries = holidays.frame["date"].to_numpy(), holidays.frame["country"].to_numpy()
-    _check_coverage(inputs, dates, days)
+    _check_coverage(inputs, dates, {country for country, _ in source.pairs}, need)
     rows = positions_in(need.dates, dates)
     relevant = (rows >= 0) & (dates >= source.start)
     some_closed, rows = np.unique(rows[relevant], return_inverse=True)
@@ -77,23 +78,17 @@ def _closed_weights(inputs: Inputs, days: Days) -> Floats:
     return closed
 
 
-def _check_coverage(inputs: Inputs, holidays: Days, days: Days) -> None:
-    """A year without a holiday in any market means that the table has run out."""
+def _check_coverage(inputs: Inputs, holidays: Days, countries: set[str], need: Need) -> None:
+    """Of the parent's `countries`, one that the table never names is taken to have no holidays."""
     if not len(holidays):
-        inputs.ledger.note(
-            notice(
-                "no-holidays",
-                "holidays",
-                f"the holidays table is empty, so {_NOT_APPLIED}. Fill it, {_OPT_OUT}",
-            )
+        message = f"the holidays table is empty, so {_NOT_APPLIED}. Fill it, {_OPT_OUT}"
+        inputs.ledger.note(notice("no-holidays", "holidays", message))
+    elif len(need) and days_between(need.dates[0], holidays[0]) > 366:
+        message = (
+            f"the holidays table only covers {holidays[0]} to {holidays[-1]}, so before that "
+            f"{_NOT_APPLIED}. Extend it with 'msci-calc import holidays'."
         )
-    elif max(days_between(days[0], holidays[0]), days_between(holidays[-1], days[-1])) > 366:
-        inputs.ledger.note(
-            notice(
-                "holidays-run-out",
-                "holidays",
-                f"the holidays table only covers {holidays[0]} to {holidays[-1]}, so outside those "
-                f"dates {_NOT_APPLIED}. Extend it with 'msci-calc import holidays'.",
-                holidays[-1],
-            )
-        )
+        inputs.ledger.note(notice("no-holidays", "holidays", message, evidence=holidays[0]))
+    for country in sorted(countries):
+        if calendar := inputs.market.screen.calendars.of_country(country):
+            inputs.vetting.heed([holidays_end(country, calendar)], need)

@@ -1,0 +1,126 @@
+"""The notices of indexes as the data at hand gives them, and accepting them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import asdict, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from msci_calc.analysis.frames import Noted
+from msci_calc.checks.doubt import OF_SINGLE_VALUES
+from msci_calc.core import folders
+from msci_calc.core.errors import CalcError, UsageError, listing
+from msci_calc.core.notices import Notice, newest_first
+from msci_calc.data.readers.columns import MISSING
+from msci_calc.data.tables.accepted import add_accepted
+from msci_calc.engine.calculator import Calculator
+from msci_calc.engine.validation.tables import notices_in_tables
+from msci_calc.engine.workspace import Workspace
+from msci_calc.store.folder import stored_names
+
+_SCHEMA: dict[str, Any] = {
+    **dict.fromkeys(("id", "code", "subject"), pl.String),
+    **dict.fromkeys(("first_date", "last_date"), pl.Date),
+    "message": pl.String,
+    "accepted": pl.Boolean,
+    "why": pl.String,
+    "indexes": pl.List(pl.String),
+}
+
+
+def notices(workspace: Workspace, patterns: Sequence[str]) -> Noted:
+    """Each notice once, newest first. The default is every stored index, or else all."""
+    found: dict[str, Notice] = {}
+    touched, problems = defaultdict(list), []
+    for name in _names(workspace, patterns):
+        own, problem = _of_index(workspace, name)
+        problems += [f"{name}: {problem}"] * bool(problem)
+        for notice in own:
+            found.setdefault(notice.id, notice)
+            touched[notice.id].append(name)
+    rows = [asdict(n) | {"indexes": touched[n.id]} for n in newest_first(found.values())]
+    return Noted(pl.DataFrame(rows, _SCHEMA), tuple(problems))
+
+
+def accept(
+    workspace: Workspace, ids: Sequence[str], why: str, through: date | None, today: date
+) -> list[Notice]:
+    """The notices as they are now. One that was accepted before gains no second row."""
+    folder = workspace.data
+    if not isinstance(folder, Path) or folders.is_sample(folder):
+        raise UsageError("Notices are accepted in a data folder of your own. Give it with --data.")
+    why = " ".join(why.split())
+    if why.lower() in (*MISSING, "nan", "none") or not why.isprintable():
+        raise UsageError("--why must say, in words, why the value is right.")
+    wanted = dict.fromkeys(map(str.lower, ids))
+    found: dict[str, Notice] = {}
+    for notice in _everywhere(workspace):
+        if notice.id in wanted:
+            found.setdefault(notice.id, notice)
+        if len(found) == len(wanted):
+            break
+    if unknown := [key for key in wanted if key not in found]:
+        raise UsageError(
+            f"no notice has the id {listing(unknown)}, so nothing was accepted. "
+            "'msci-calc notices' lists them."
+        )
+    reaching = [_reaching(found[key], through) for key in wanted]
+    marked = [workspace.market.accepted.marked(notice) for notice in reaching]
+    new = [replace(n, accepted=True, why=why) for n in marked if not n.accepted]
+    if new:
+        add_accepted(folder, new, today)
+    return [*new, *(n for n in marked if n.accepted)]
+
+
+def _reaching(notice: Notice, through: date | None) -> Notice:
+    if through is None or notice.code not in OF_SINGLE_VALUES:
+        return notice
+    if notice.first_date and through < notice.first_date:
+        raise UsageError(f"--to {through} is before notice {notice.id}, of {notice.first_date}.")
+    return replace(notice, last_date=through)
+
+
+def _names(workspace: Workspace, patterns: Sequence[str]) -> list[str]:
+    stored = stored_names(workspace.out)
+    if not patterns:
+        return stored or workspace.catalog.names
+    names = []
+    for pattern in patterns:
+        try:
+            names += workspace.select_stored([pattern])
+        except CalcError:
+            names += workspace.catalog.select([pattern])
+    return list(dict.fromkeys(names))
+
+
+def _of_index(workspace: Workspace, name: str) -> tuple[Iterable[Notice], str]:
+    """What the next run would say; or else what is stored, and why."""
+    stored = workspace.folder(name).snapshot()
+    is_synthetic = folders.is_sample(workspace.data) or folders.is_marked_synthetic(workspace.data)
+    if stored and stored.manifest.synthetic_data != is_synthetic:
+        return stored.manifest.notices, "these are its stored notices, as it is not of this data."
+    try:
+        definition = workspace.definition(name, stored.manifest.what_if if stored else None)
+        ancestors = workspace.catalog.ancestors(definition)
+        return Calculator(workspace.market).calculate(definition, ancestors, None).notices, ""
+    except CalcError as error:
+        if not stored:
+            raise
+        marked = map(workspace.market.accepted.marked, stored.manifest.notices)
+        return list(marked), f"these are its stored notices, as it cannot be calculated: {error}"
+
+
+def _everywhere(workspace: Workspace) -> Iterator[Notice]:
+    """Those of the indexes, those that were stored, and those of series that no index uses."""
+    stored = stored_names(workspace.out)
+    for name in dict.fromkeys([*stored, *workspace.catalog.names]):
+        with suppress(CalcError):
+            yield from _of_index(workspace, name)[0]
+    for name in stored:
+        with suppress(CalcError):
+            yield from workspace.stored(name).manifest.notices
+    yield from notices_in_tables(workspace.market, workspace.options)
