@@ -69,6 +69,19 @@ def test_links_lead_to_pages_and_headings():
                 ]
 
 
+def test_every_code_of_a_runs_notices_is_explained():
+    sources = [
+        p
+        for p in (ROOT / "msci_calc").rglob("*.py")
+        if "importers" not in p.parts and "readers" not in p.parts
+    ]
+    pattern = r'(?:notice|doubt)\(\s*"([a-z-]+)"'
+    codes = {code for path in sources for code in re.findall(pattern, path.read_text())}
+    page = (ROOT / "docs/notice-codes.md").read_text()
+    assert len(codes) > 25
+    assert [code for code in codes if f"`{code}`" not in page] == []
+
+
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_familys_page_names_its_keys_and_columns(name):
     pages = (name.replace("_", "-"), "currency-conventions", "market-cap", "hedged", "../outputs")
