@@ -3,8 +3,12 @@
 import asyncio
 import logging
 import sys
+import threading
 import warnings
+from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from msci_calc.core.errors import CalcError, UsageError
@@ -20,7 +24,8 @@ def connect(address: str, seconds: float) -> Any:
     if is_ours_alone and not LOG.isEnabledFor(logging.INFO):
         _silence_dask()
     try:
-        return distributed.Client(address, timeout=seconds, set_as_default=False)
+        start = partial(distributed.Client, address, timeout=seconds, set_as_default=False)
+        return _within(2 * seconds, start)
     except (OSError, ValueError) as error:
         raise CalcError(f"no Dask scheduler answers at {address} ({error}). Check it.") from None
     except Exception as error:  # It answered, but not as this version expects.
@@ -47,6 +52,22 @@ def brief(error: Exception) -> str:
     cause = error.__cause__ or error
     first_line = str(cause).strip().partition("\n")[0]
     return f"{type(cause).__name__}: {first_line[:200]}"
+
+
+def _within(seconds: float, call: Callable[[], Any]) -> Any:
+    """Dask's own timeout does not cover a peer that takes the connection and says nothing."""
+    future: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(call())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    if not wait([future], seconds).done:
+        raise TimeoutError("it took the connection, and said nothing")
+    return future.result()
 
 
 async def _scheduler_versions(address: str) -> Any:

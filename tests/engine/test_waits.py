@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import textwrap
@@ -78,6 +79,18 @@ def cluster(two, monkeypatch):
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as started:
         yield started
+
+
+@pytest.mark.parametrize("listens", [False, True])
+def test_a_scheduler_that_never_answers(two, monkeypatch, listens):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(dask_workers, "ANSWER_SECONDS", 0.2)
+    with socket.socket() as own:
+        own.bind(("127.0.0.1", 0))
+        if listens:
+            own.listen()
+        with pytest.raises(CalcError, match="no Dask scheduler answers"):
+            Project().run("s", scheduler=f"tcp://127.0.0.1:{own.getsockname()[1]}")
 
 
 def close_the_worker(cluster):

@@ -56,6 +56,30 @@ def test_a_restatement_into_anothers_folder_fails_before_it_is_decided(desk, cli
     assert desk.files() == before
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files to another user")
+def test_a_folder_that_is_shared_as_the_manual_says_unless_it_is_sticky(desk, cli, user):
+    def share():
+        for path in [Path("output"), *Path("output").rglob("*")]:
+            os.chown(path, 65534, os.getegid())
+            path.chmod(0o2775 if path.is_dir() else 0o664)
+
+    cli("run s")
+    desk.deliver(10, rate=5)
+    cli("run s --restate")
+    share()
+    desk.deliver(10, rate=6)
+    assert "1 restated" in user("run s --restate")
+
+    share()
+    Path("output/s").chmod(0o3775)
+    before = desk.files()
+    desk.deliver(10, rate=7)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "geteuid", lambda: 1000)
+        assert "cannot write to output/s/levels.parquet" in cli("run s --restate", code=1).err
+    assert desk.files() == before
+
+
 def test_a_file_in_the_place_of_the_versions_fails_before_the_write_is_decided(desk, cli):
     cli("run s")
     desk.write("output/s/versions", "")
