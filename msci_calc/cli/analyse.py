@@ -1,4 +1,4 @@
-"""`reconcile`, `explain`, `stats`, `export` and `report`."""
+"""`explain`, `stats`, `export` and `report`."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from msci_calc.cli import output
+from msci_calc.cli.reconciling import reconcile
 from msci_calc.cli.session import DATE, FILE, Session, period_options, with_session
-from msci_calc.core.errors import listing
 
 if TYPE_CHECKING:
     import polars as pl
@@ -23,49 +23,6 @@ if TYPE_CHECKING:
     from msci_calc.analysis.frames import Noted
 
 DETAIL_ROWS = 40
-
-
-@click.command()
-@click.argument("name")
-@click.argument("file", type=FILE)
-@period_options("to compare")
-@click.option(
-    "--tolerance-bp",
-    type=click.FloatRange(0),
-    default=0.01,
-    metavar="BP",
-    help="The largest difference of a daily return that still matches. [0.01]",
-)
-@click.option("--column", metavar="HEADER", help="The file's column of levels, if it has several.")
-@click.option("--sheet", metavar="NAME", help="The workbook's sheet, if it has several.")
-@with_session
-def reconcile(session: Session, name: str, file: Path, **options: Any) -> int:
-    """Compare stored daily returns with a published series.
-
-    FILE is any export that `import levels` reads. Exits 1 if a day is beyond the tolerance.
-    """
-    found = session.project.reconcile(name, file, **options)
-    output.print_warnings(found.warnings)
-    if session.json:
-        output.print_json({"name": name, "matches": found.matches} | vars(found))
-        return 0 if found.matches else 1
-    output.print_fields(
-        {
-            "Days compared": f"{found.days_compared:,}, {found.first_date} to {found.last_date}",
-            f"Within {found.tolerance_bp:g} bp": found.days_within,
-            "Largest difference": f"{found.largest_difference_bp:.6f} bp",
-            "Level drift": f"{found.drift_bp:+.6f} bp",
-            "Dates only stored": listing(found.only_stored, 5),
-            "Dates only published": listing(found.only_published, 5),
-        }
-    )
-    output.print_text("", "Worst days")
-    returns = dict.fromkeys(("stored_return", "published_return"), "+.8%")
-    output.print_frame(found.worst_days, returns | {"difference_bp": "+.6f"})
-    if not found.matches:
-        beyond = found.days_compared - found.days_within
-        output.print_error(f"{name}: {beyond:,} of the days are beyond the tolerance.")
-    return 0 if found.matches else 1
 
 
 @click.command()

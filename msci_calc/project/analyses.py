@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,32 +12,41 @@ if TYPE_CHECKING:
     from msci_calc.analysis.explain import Explanation
     from msci_calc.analysis.export import Export
     from msci_calc.analysis.frames import Noted
-    from msci_calc.analysis.reconcile import Reconciliation
+    from msci_calc.analysis.reconciliation.reconcile import Reconciliation
     from msci_calc.families.economic_exposure.estimates.views import CompanyExposure, Exposures
 
 
 class Analyses(Base):
     def reconcile(
         self,
-        name: str,
-        published: str | Path,
+        name: Index,
+        published: object,
         *,
         start: When = None,
         end: When = None,
         tolerance_bp: float = 0.01,
         column: str | None = None,
         sheet: str | None = None,
+        fit: str | None = None,
     ) -> Reconciliation:
-        """Compare the stored daily returns with those of a published series."""
-        from msci_calc.analysis.reconcile import reconcile
+        """Compare daily returns with those of a published series, and say why they differ.
+
+        `published` is a file, or a polars, pandas or Arrow table. `fit` is a key to find steps of.
+        """
+        from msci_calc.analysis.reconciliation.reconcile import reconcile
+        from msci_calc.analysis.subject import Subject
         from msci_calc.data.importers.dated import DatedExport
         from msci_calc.data.importers.levels import published_levels
+        from msci_calc.data.readers.frames import frame_sheet
 
-        stored = self._open().stored(name)
-        export = DatedExport.open(Path(published), self.read_options, sheet)
-        keys = stored.manifest.definition
-        theirs, doubts = published_levels(export, name, keys["variant"], keys["currency"], column)
-        return reconcile(stored.levels, theirs, *self._period(start, end), tolerance_bp, doubts)
+        subject = Subject.of(self._open(), name)
+        if isinstance(published, str | PathLike):
+            export = DatedExport.open(Path(published), self.read_options, sheet)
+        else:
+            export = DatedExport(frame_sheet(published, "the published table"), self.read_options)
+        variant, currency = subject.keys["variant"], subject.keys["currency"]
+        theirs, doubts = published_levels(export, subject.name, variant, currency, column)
+        return reconcile(subject, theirs, self._period(start, end), tolerance_bp, fit, doubts)
 
     def explain(self, name: Index, day: When = None) -> Explanation:
         """One day's formula, inputs and terms. The default is the last day."""

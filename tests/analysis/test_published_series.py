@@ -3,10 +3,11 @@
 from functools import cache
 from tempfile import TemporaryDirectory
 
+import polars as pl
 import pytest
 
 from msci_calc import Project
-from tests.builders import SHARED, needs_shared
+from tests.builders import SHARED, day, needs_shared
 
 pytestmark = needs_shared
 FOLDERS = SHARED / "real" / "reconcile"
@@ -88,3 +89,17 @@ def test_usa_short_with_the_costs_that_were_fitted_to_it():
     steps = [{"bp": 40}, *({"from": start, "bp": bp} for start, bp in USA_COSTS.items())]
     found = reconciled("usa-short", {"borrow_cost_bp": steps}, tolerance_bp=0.02)
     assert summary(found) == (5962, 6037, 6.1, 1.8)
+
+
+def test_the_fit_finds_those_costs():
+    found = reconciled("usa-short", fit="borrow_cost_bp", tolerance_bp=0.02)
+    # The separate program has these two on a first weekday. The daily gaps change before it.
+    earlier = {"2019-06-03": "2019-05-29", "2019-09-02": "2019-08-28"}
+    steps = [{"from": earlier.get(start, start), "bp": bp} for start, bp in USA_COSTS.items()]
+    assert found.fitted == [{"bp": 40}, *steps]
+    rows = found.differences.filter(pl.col("date").is_between(day("2019-05-29"), day("2019-05-31")))
+    assert (10 + 360 * rows["difference_bp"]).to_list() == pytest.approx([80] * 3, abs=1)
+
+
+def test_the_noise_of_a_hedged_series_is_fitted_by_no_fee():
+    assert reconciled("world-hedged-eur", fit="fee_pct").fitted is None
