@@ -40,3 +40,24 @@ def test_the_warnings_of_an_older_manifest_count_as_open_notices(desk, cli):
     cli("run s")
     edit_manifest(warnings=["one", "two"], notices=[])
     assert cli("status --json").json["indexes"][0]["open_notices"] == 2
+
+
+def test_open_and_accepted_notices_are_shown_and_fail_nothing(desk, cli):
+    desk.deliver(10, closes=(*desk.closes[:9], 1.06))
+    (found,) = cli("run s --json").json["indexes"][0]["notices"]
+    about = f"[{found['id']}]: {found['code']} in {found['subject']}, 2024-01-12"
+    assert f"open {about}" in cli("status").out
+    assert f"open {about}" in cli("history s").out
+    quiet = cli("status --quiet --date 2024-01-12")
+    assert (quiet.out, quiet.err) == ("", "")
+
+    cli("accept", found["id"], "--why", "It is true")
+    cli("run s")
+    assert f"accepted {about} (It is true)" in cli("status").out
+    status = cli("status --json").json
+    (row,) = status["indexes"]
+    assert (row["open_notices"], row["accepted_notices"]) == (0, 1)
+    assert [notice["why"] for notice in status["notices"]] == ["It is true"]
+    history = cli("history s").out
+    assert history.index(f"open {about}") < history.index(f"accepted {about}")
+    assert "0 open, 1 accepted" in history

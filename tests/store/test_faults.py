@@ -143,10 +143,11 @@ def wait_for(path):
 def test_a_signal_in_the_middle_of_a_batch(desk, cli, spawn, number, jobs):
     desk.define(MANY)
     default = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    process = spawn("run --all --jobs", jobs, preexec_fn=default)
-    wait_for("output/*/manifest.json")
-    process.send_signal(number)
-    message = process.communicate(timeout=20)[1]  # Its workers hold these pipes until they end.
+    with locked(Path("output/s99")):  # The last to run, so the batch cannot end first.
+        process = spawn("run --all --jobs", jobs, preexec_fn=default)
+        wait_for("output/s*/manifest.json")
+        process.send_signal(number)
+        message = process.communicate(timeout=20)[1]  # Workers hold these pipes until they end.
     assert "Traceback" not in message
     assert process.returncode == (-9 if number == signal.SIGKILL else 128 + number)
     assert 0 < len(cli("status --json").json["indexes"]) < 120

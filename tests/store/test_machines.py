@@ -147,3 +147,15 @@ def test_windows_refuses_the_names_that_it_cannot_store(name, monkeypatch):
     with pytest.raises(ValueError, match="on Windows"):
         index_name(name)
     assert [index_name(good) for good in ("console", "con-usd")] == ["console", "con-usd"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_folders_whose_names_are_latin_1(desk, cli):
+    names = {
+        name: os.fsdecode(name.encode() + b"-\xe9t\xe9") for name in ("data", "configs", "out")
+    }
+    for name in ("data", "configs"):
+        Path(name).rename(names[name])
+    folders = " ".join(f"--{option} {name}" for option, name in names.items())
+    assert "in out-\\xe9t\\xe9: 1 created" in cli(f"run s {folders}").out
+    assert cli(f"history s --json {folders}").json["runs"][0]["data"].endswith("data-\\xe9t\\xe9")

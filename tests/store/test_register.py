@@ -205,3 +205,25 @@ def test_stored_synthetic_levels_are_called_so(desk, cli, line):
     cli("run s")
     assert "synthetic" in cli(line).err
     assert cli(line, "--out", "real").err == ""
+
+
+def test_files_that_are_newer_than_the_register_are_still_guarded(desk, cli):
+    cli("run s --out real")
+    mark(True)
+    cli("run s")
+    shutil.copytree("real/s", "output/s", dirs_exist_ok=True)
+    before = desk.files()
+    desk.deliver(10, rate=5)
+    assert "holds real indexes (s)" in cli("run s --restate", code=1).err
+    assert desk.files() == before
+
+
+def test_sample_data_that_an_earlier_release_took_for_real_counts_as_synthetic(desk, cli):
+    cli("run s")
+    REGISTER.unlink()
+    log = Path("output/s/runs.json")
+    (run,) = json.loads(log.read_text())
+    log.write_text(json.dumps([run | {"data": str(ROOT / "sample_data")}]))
+    assert "holds synthetic indexes" in cli("run s", code=1).err
+    mark(True)
+    cli("run s")
