@@ -89,6 +89,20 @@ def test_an_index_of_one_day_and_one_that_is_wiped_out_have_pages(desk, cli):
     assert drawn(page)[0]["layout"]["yaxis"]["type"] == "linear"
 
 
+def test_notices_are_in_view_until_they_are_accepted(desk, cli):
+    desk.deliver(10, closes=(*desk.closes[:6], 170.0, *desk.closes[7:]))
+    cli("run s")
+    notices = Project().manifest("s")["notices"]
+    assert f"{len(notices)} open, 0 accepted" in in_view(Project().report("s"))
+    assert f"id {notices[0]['id']}" in in_view(Project().report("s"))
+    cli("accept --why Confirmed<by>phone", *(found["id"] for found in notices))
+    cli("run s")
+    page = Project().report("s")
+    assert f"0 open, {len(notices)} accepted" in in_view(page)
+    assert notices[0]["id"] not in in_view(page)
+    assert "Accepted: Confirmed&lt;by&gt;phone" in page
+
+
 def test_top_holdings_are_those_of_the_last_close_unless_the_data_is_another(cli):
     cli("init .")
     cli("run my-10-40")

@@ -48,7 +48,7 @@ class Chart:
             "yaxis": {"tickformat": tick, "hoverformat": hover, "zeroline": False} | self._axis(),
         }
         if self.unit == "level":
-            layout["updatemenus"] = [_scale_buttons(layout["yaxis"]["type"])]
+            layout["updatemenus"] = [_scale_buttons(layout["yaxis"])]
         if back_calculated_until and dates[0] < back_calculated_until:
             layout["shapes"] = [_shade(dates[0], back_calculated_until)]
         days = dates.to_physical()
@@ -101,7 +101,11 @@ class Chart:
             return {}
         values = self.lines.drop("date").to_numpy()
         if self.unit == "level":
-            return {"type": "log" if np.nanmin(values) > 0 else "linear"}
+            if np.nanmin(values) <= 0:
+                return {"type": "linear"}
+            # Left alone, such a range has a tick at every digit, and 7, 8 and 9 overlap.
+            is_crowded = 8 < np.nanmax(values) / np.nanmin(values) < 1000
+            return {"type": "log"} | ({"dtick": "D2"} if is_crowded else {})
         # Left alone, a narrow range of counts gets ticks between the whole numbers.
         low, high = int(np.nanmin(values)), int(np.nanmax(values))
         return {"dtick": 1, "range": [low - 1.2, high + 1.2]} if high - low <= MOST_TICKS else {}
@@ -119,15 +123,19 @@ def rounded(values: Iterable[float | None]) -> list[float | None]:
     ]
 
 
-def _scale_buttons(active: str) -> Plotly:
-    scales = ("log", "linear")
+def _scale_buttons(axis: Plotly) -> Plotly:
+    ticks = {"log": axis.get("dtick"), "linear": None}
     return {
         "type": "buttons",
         "direction": "right",
-        "active": scales.index(active),
+        "active": list(ticks).index(axis["type"]),
         "buttons": [
-            {"label": f"{scale} scale", "method": "relayout", "args": [{"yaxis.type": scale}]}
-            for scale in scales
+            {
+                "label": f"{scale} scale",
+                "method": "relayout",
+                "args": [{"yaxis.type": scale, "yaxis.dtick": dtick}],
+            }
+            for scale, dtick in ticks.items()
         ],
         "x": 1,
         "xanchor": "right",

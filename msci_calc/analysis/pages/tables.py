@@ -61,12 +61,17 @@ def top_holdings(subject: Subject, daily: Daily) -> tuple[str, pl.DataFrame]:
         held = holdings(subject.workspace, index, last).table
         shown = held.select("security", "group", "country", "weight", "parent_weight")
         return f"Top holdings of {held.height:,}, on {last}", shown.head(MOST_HOLDINGS)
-    rows = subject.source.rebalances.filter(pl.col("reason") != "event")
-    rows = rows.filter(pl.col("date") == pl.col("date").max(), pl.col("weight_after") != 0)
+    rows = subject.source.rebalances
+    if not of_constituents:  # Their events list only the currency that is dropped.
+        rows = rows.filter(pl.col("reason") != "event")
+    is_last = (pl.col(name) == pl.col(name).last() for name in ("date", "reason"))
+    rows = rows.filter(*is_last, pl.col("weight_after") != 0)
     rows = rows.sort(pl.col("weight_after").abs(), descending=True, maintain_order=True)
     more = [name for name in ("parent_weight", "hedge_ratio") if name in rows.columns]
     shown = rows.select(
-        pl.col("item").alias("holding"), pl.col("weight_after").alias("weight"), *more
+        pl.col("item").alias("currency_sold" if "hedge_ratio" in more else "holding"),
+        pl.col("weight_after").alias("weight"),
+        *more,
     )
     when = f", after the rebalance of {rows['date'][0]}" if rows.height else ""
     return f"Top holdings{when}", shown.head(MOST_HOLDINGS)

@@ -28,7 +28,8 @@ def terms(keys: Keys) -> Terms:
     if keys.get("weights_from"):
         own["Weights"] = f"Those of {keys['weights_from']}"
     if keys.get("rate"):
-        own["Interest"] = f"{_in_turn(keys['rate'], _rate)}; Actual/360"
+        heading = "Discount" if keys["family"] == "fx_hedge" else "Interest"
+        own[heading] = f"{_in_turn(keys['rate'], _rate)}; Actual/360"
     life = f"{keys['base_value']:,.10g} on {keys['base_date']}"
     if keys.get("history_from"):
         life += f"; back-calculated from {keys['history_from']}"

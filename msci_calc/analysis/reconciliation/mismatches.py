@@ -128,14 +128,14 @@ def _currencies_followed(subject: Subject, pairs: Pairs) -> list[str]:
 
 def _log_spots(subject: Subject, pairs: Pairs) -> Iterator[tuple[str, Floats]]:
     yield USD, np.zeros(len(pairs.rows))
-    market = subject.workspace.market
     with suppress(CalcError):
-        for currency in market.table("fx").names("currency"):
+        table = subject.workspace.market.table("fx")
+        for currency in table.names("currency"):
             with suppress(CalcError):
-                spot = market.series(currency, "fx", "spot", currency=currency)
-                if len(spot):
-                    rows = latest_rows(spot.dates, pairs.days).clip(0)
-                    yield currency, np.log(spot.values[rows])
+                quotes = table.rows(currency=currency).frame.drop_nulls("spot")
+                if quotes.height:
+                    rows = latest_rows(quotes["date"].to_numpy(), pairs.days).clip(0)
+                    yield currency, np.log(quotes["spot"].to_numpy()[rows])
 
 
 def _in_currency(subject: Subject, pairs: Pairs, followed: list[str]) -> Finding | None:
