@@ -55,7 +55,8 @@ class _Cluster:
         self._client, self._request, self._address, self._tell = client, request, address, tell
         self._batch = uuid4().hex
         self._messages: deque[Message] = deque()
-        self._checked = self._sound = time.monotonic()
+        self._checked = time.monotonic()
+        self._faulty_since: float | None = None
         self._is_said = False
         self._unlike = other_versions(client, ANSWER_SECONDS)
         try:
@@ -104,6 +105,7 @@ class _Cluster:
     def _check(self) -> bool:
         """Whether the cluster has a worker. It raises once it has had none for too long."""
         self._check_connected()
+        asked = time.monotonic()
         try:
             has_workers = bool(self._client.nthreads(callback_timeout=ANSWER_SECONDS))
             fault, remedy = "has no workers", "Start one"
@@ -111,9 +113,11 @@ class _Cluster:
             has_workers, fault, remedy = False, "does not answer", "Start it anew"
         self._checked = time.monotonic()
         if has_workers:
-            self._sound, self._is_said = self._checked, False
+            self._faulty_since, self._is_said = None, False
             return True
-        since, scheduler = self._checked - self._sound, f"the Dask scheduler at {self._address}"
+        self._faulty_since = self._faulty_since or asked
+        since = self._checked - self._faulty_since
+        scheduler = f"the Dask scheduler at {self._address}"
         if since > MEND_SECONDS:
             raise WorkersLostError(
                 f"{scheduler} {fault}, after {MEND_SECONDS:g} seconds. {remedy}, and run again."
@@ -151,12 +155,19 @@ class _Cluster:
         """Unlike versions often work together. Where they do not, tasks may fail or just hang."""
         try:
             self._client.submit(abs, -1, pure=False).result(timeout=MEND_SECONDS)
-        except TimeoutError:  # The cluster may only be busy.
-            self._tell(f"waiting for the Dask cluster at {self._address}. {self._unlike}")
-        except Exception:
+        except Exception as error:
+            if isinstance(error, TimeoutError) and self._is_busy():
+                return
             raise CalcError(
                 f"the Dask cluster at {self._address} cannot run our tasks. {self._unlike}"
             ) from None
+
+    def _is_busy(self) -> bool:
+        client = self._client
+        with suppress(Exception):
+            tasks = client.sync(client.scheduler.processing, callback_timeout=ANSWER_SECONDS)
+            return any(not str(key).startswith("abs-") for keys in tasks.values() for key in keys)
+        return False
 
 
 def _run_chunk(level: int, batch: str, *arguments: Any) -> list[Outcome]:

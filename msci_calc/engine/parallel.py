@@ -82,11 +82,6 @@ def _collect(
             heard, is_said = time.monotonic(), False
             tell(text) if level >= logging.WARNING else LOG.log(level, "%s", text)
         silence = time.monotonic() - heard
-        if silence > wait_seconds + SILENT_SECONDS:
-            raise WorkersLostError(
-                f"no worker has finished an index for {silence:.0f} seconds. Check that they are "
-                "free, and can reach the data and output folders."
-            )
         if silence > wait_seconds + SAY_SECONDS and not is_said:
             names = (job.definition.name for chunk in running.values() for job in chunk)
             tell(
@@ -94,6 +89,11 @@ def _collect(
                 f"{SILENT_SECONDS - SAY_SECONDS:g} seconds more."
             )
             is_said = True
+        if silence > wait_seconds + SILENT_SECONDS:
+            raise WorkersLostError(
+                f"no worker has finished an index for {silence:.0f} seconds. Check that they are "
+                "free, and can reach the data and output folders."
+            )
 
 
 def _lost(jobs: Chunk, cause: CalcError) -> list[Outcome]:

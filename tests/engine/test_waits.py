@@ -43,7 +43,8 @@ def run_while_s_is_held(on_wait, **options):
 
 
 def spawned(parent):
-    return [child for child in parent.children() if "spawn_main" in " ".join(child.cmdline())]
+    commands = {child: child.as_dict(["cmdline"])["cmdline"] for child in parent.children()}
+    return [child for child, words in commands.items() if "spawn_main" in " ".join(words or ())]
 
 
 def test_a_local_worker_that_dies(two):
@@ -140,10 +141,16 @@ def test_a_cluster_of_another_version_is_named_as_the_cause(cluster, monkeypatch
         raise TypeError("unexpected keyword")
 
     monkeypatch.setitem(cluster.scheduler.handlers, "versions", versions)
+    monkeypatch.setattr(dask_workers, "MEND_SECONDS", 60)
     assert Project().run("s", scheduler=cluster.scheduler_address).exit_code == 0
     monkeypatch.setattr(dask_workers, "run_chunk", publish)
     (outcome,) = Project().run("s", scheduler=cluster.scheduler_address).outcomes
     assert "The cluster has Dask 2019.1.0" in outcome.error
+
+    monkeypatch.setitem(cluster.scheduler.stream_handlers, "update-graph", lambda **task: None)
+    monkeypatch.setattr(dask_workers, "MEND_SECONDS", 0.1)
+    with pytest.raises(CalcError, match=r"cannot run our tasks\. The cluster has Dask 2019"):
+        Project().run("s", scheduler=cluster.scheduler_address)
 
 
 def test_a_scheduler_too_old_to_greet_is_named_as_the_cause(cluster, monkeypatch):
