@@ -12,16 +12,58 @@ from msci_calc.core.errors import plural
 
 Decorator = Callable[[Any], Any]
 
-_FILE = (
-    click.argument("file", type=FILE),
+_FILES = click.argument("files", type=FILE, nargs=-1, required=True, metavar="FILE...")
+_LAYOUT = (
     click.option("--sheet", metavar="NAME", help="The workbook's sheet, if it has several."),
+    click.option(
+        "--map",
+        multiple=True,
+        metavar="ROLE=HEADER",
+        help="Which column is which, as country=Paese or date=#2. ROLE= says that none is.",
+    ),
+    click.option(
+        "--means",
+        multiple=True,
+        metavar="WORD=MEANING",
+        help="What a cell means, as Corea=KR. WORD= says that it is no value.",
+    ),
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="HEADER=VALUE",
+        help="Take only such rows; with != all others. * is any text.",
+    ),
+    click.option("--rows", metavar="FIRST:LAST", help="Take only these lines of the file."),
+    click.option("--header-row", type=int, metavar="N", help="The header's line; 0 for none."),
+    click.option("--date-format", metavar="FORMAT", help="How dates are spelt, as DDMMYYYY."),
+    click.option("--separator", metavar="SIGN", help="What parts the cells: a sign, tab or space."),
+    click.option(
+        "--recipe", metavar="NAME", help="Take the options that were saved under this name."
+    ),
+    click.option("--save-recipe", metavar="NAME", help="Save these options in DATA/_recipes/."),
 )
-_COLUMN = click.option("--column", metavar="HEADER", help="The column of values, among several.")
+_FILL = click.option(
+    "--fill", multiple=True, metavar="ROLE=VALUE", help="One value for every row, as country=GB."
+)
+_FILE = (_FILES, *_LAYOUT)
+_COLUMN = (
+    click.option(
+        "--column",
+        multiple=True,
+        metavar="HEADER[=NAME]",
+        help="The column of values, among several. Repeat it to take more.",
+    ),
+    click.option("--dates-across", is_flag=True, help="The dates stand in a row, not a column."),
+)
+_ALL_COLUMNS = click.option(
+    "--all-columns", is_flag=True, help="Take every column, named after its header."
+)
 _INDEX = click.option("--index", metavar="NAME", help="The index's name in the table.")
 _HOLDINGS = (
     *_FILE,
     _INDEX,
     click.option("--date", "day", type=DATE, help="The holdings' date, if the file has none."),
+    click.option("--date-from-name", is_flag=True, help="Take the date from each file's name."),
     click.option("--country", metavar="CODE", help="Every holding's, if the file has none."),
     click.option(
         "--currency", metavar="CODE", help="Every holding's, or 'local' for its country's own."
@@ -35,12 +77,18 @@ _TABLES: dict[str, tuple[str, tuple[Decorator, ...]]] = {
             _INDEX,
             click.option("--variant", type=click.Choice(["gross", "net", "price"], False)),
             click.option("--currency", metavar="CODE", help="Unless the file's titles give it."),
-            _COLUMN,
+            *_COLUMN,
+            _ALL_COLUMNS,
         ),
     ),
     "rates": (
         "Interest rates in percent, from FRED, central banks and the like.",
-        (*_FILE, click.option("--name", metavar="NAME", help="The rate's name."), _COLUMN),
+        (
+            *_FILE,
+            click.option("--name", metavar="NAME", help="The rate's name."),
+            *_COLUMN,
+            _ALL_COLUMNS,
+        ),
     ),
     "fx": (
         "Spot and forward rates, by currency or by pair such as EURUSD.",
@@ -49,11 +97,11 @@ _TABLES: dict[str, tuple[str, tuple[Decorator, ...]]] = {
             click.option("--base", metavar="CODE", help="Rates are units per 1 of this currency."),
             click.option("--quoted-in", metavar="CODE", help="Rates are prices in this currency."),
             click.option("--pair", metavar="PAIR", help="What one column is, as 'EURUSD 1M'."),
-            _COLUMN,
+            *_COLUMN,
             click.option(
                 "--forwards",
                 type=click.Choice(["outrights", "points"]),
-                help="How forwards are quoted. [outrights, unless a header says points]",
+                help="How forwards are quoted. [as each header says, or else outrights]",
             ),
             click.option(
                 "--point-size",
@@ -65,24 +113,47 @@ _TABLES: dict[str, tuple[str, tuple[Decorator, ...]]] = {
         ),
     ),
     "weights": ("Country and currency weights, from a fund's holdings.", _HOLDINGS),
-    "constituents": ("Securities and shares, from a fund's holdings.", _HOLDINGS),
+    "constituents": (
+        "Securities and shares, from a fund's holdings.",
+        (
+            *_HOLDINGS,
+            click.option(
+                "--prices",
+                is_flag=True,
+                help="Also take that day's prices, and group share classes.",
+            ),
+            click.option(
+                "--fund-currency",
+                metavar="CODE",
+                help="That of the file's values, if it does not say.",
+            ),
+            click.option(
+                "--issuers", is_flag=True, help="Give share classes of one issuer one company."
+            ),
+        ),
+    ),
     "prices": (
         "Closing prices: long, or a column per security.",
-        (*_FILE, click.option("--security", help="For a file of one security."), _COLUMN),
+        (*_FILE, click.option("--security", help="For a file of one security."), *_COLUMN),
     ),
-    "gdp": ("GDP by country, from the World Bank or the IMF.", _FILE),
-    "ppp": ("Purchasing power parities, from the World Bank, the IMF or the OECD.", _FILE),
+    "gdp": ("GDP by country, from the World Bank or the IMF.", (*_FILE, _FILL)),
+    "ppp": (
+        "Purchasing power parities, from the World Bank, the IMF or the OECD.",
+        (*_FILE, _FILL),
+    ),
     "holidays": (
         "Exchange holidays, from the exchange_calendars package.",
         (
-            click.argument("file", type=FILE, required=False),
+            click.argument("files", type=FILE, nargs=-1, metavar="[FILE]..."),
             click.option("--from", "start", type=DATE, help="The first day."),
             click.option("--to", "end", type=DATE, help="The last day."),
             click.option("--country", "countries", multiple=True, help="Only these. [all known]"),
+            *_LAYOUT,
+            _FILL,
         ),
     ),
     **{
-        table: (f"A file that has the columns of the {table} table.", _FILE)
+        table: (f"A file that has the columns of the {table} table.", (*_FILE, _FILL))
         for table in ("securities", "events", "revenues", "exposures", "regions", "countries")
     },
 }
@@ -97,14 +168,14 @@ def import_group() -> None:
     """Turn an export into Parquet under DATA/TABLE/.
 
     A file may be CSV, xls, xlsx or Parquet; long, or with a column per series. Importing it twice
-    changes nothing.
+    changes nothing. If its layout is not known, the refusal names the options that describe it.
     """
 
 
 def _add_command(table: str, about: str, options: tuple[Decorator, ...]) -> None:
-    def run(session: Session, file: Path | None, **given: Any) -> None:
-        given = {name: value for name, value in given.items() if value not in (None, ())}
-        done = session.project.import_table(table, file, **given)
+    def run(session: Session, files: tuple[Path, ...], **given: Any) -> None:
+        given = {k: v for k, v in given.items() if v not in (None, ()) and v is not False}
+        done = session.project.import_table(table, files, **given)
         output.print_warnings(done.warnings)
         if session.json:
             output.print_json(done)
@@ -112,7 +183,7 @@ def _add_command(table: str, about: str, options: tuple[Decorator, ...]) -> None
         output.print_text(*done.understood, "")
         output.print_frame(done.preview)
         counts = f"{done.added:,} new, {done.unchanged:,} unchanged, {done.replaced:,} replaced"
-        if given["dry_run"]:
+        if given.get("dry_run"):
             written = "Dry run: nothing was written."
         else:
             written = f"Wrote {done.written}" if done.written else "Nothing needed writing."

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
+import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,18 +20,31 @@ class Imports(Base):
     def import_table(
         self,
         table: str,
-        file: str | Path | None = None,
+        file: str | Path | Iterable[str | Path] | None = None,
         *,
+        recipe: str | Path | None = None,
+        save_recipe: str | Path | None = None,
         replace: bool = False,
         dry_run: bool = False,
         **options: Any,
     ) -> Imported:
-        """Add an export to a table of the data folder. `options` are those of `import TABLE`."""
+        """Add exports to a table of the data folder. `options` are those of `import TABLE`."""
         from msci_calc.data.importers.destination import import_table
+        from msci_calc.project.recipes import Recipe
 
         folder = Path("data") if self.falls_back_on_sample else self.data
         if not isinstance(folder, Path) or folders.is_sample(folder):
             raise UsageError("Import into a data folder of your own, with --data.")
-        path = None if file is None else Path(file)
+        files = [file] if isinstance(file, str | os.PathLike) else file or []
+        options = {name: value for name, value in options.items() if value is not None}
         options |= {key: self._day(options[key]) for key in {"day", "start", "end"} & set(options)}
-        return import_table(folder, table, path, self.read_options, options, replace, dry_run)
+        saved = Recipe.load(folder, recipe, table) if recipe else Recipe(table, {})
+        whole = saved.with_options(options, self.read_options)
+        if save_recipe:
+            whole.check_saving(folder, save_recipe, replace or save_recipe == recipe)
+        reading, given = whole.split()
+        done = import_table(folder, table, list(map(Path, files)), reading, given, replace, dry_run)
+        if save_recipe and not dry_run:
+            told = f"Saved the recipe {whole.save(folder, save_recipe)}"
+            done = dataclasses.replace(done, understood=[*done.understood, told])
+        return done

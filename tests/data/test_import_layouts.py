@@ -112,7 +112,7 @@ def test_each_way_of_quoting_gives_the_same_rates(take, kind):
     ("text", "options", "code", "message"),
     [
         ("Date,USD1,JPY100\n{},0.9,0.6", "--base CHF", 2, "--quoted-in"),
-        ("Date,JPY/USD\n{},150", "", 0, "JPY is 0.00666667 on 2024-01-12, which looks inverted"),
+        ("Date,JPY/USD\n{},150", "", 0, "JPY spot looks inverted: it is 0.00666667 on 2024-01-12"),
         ("Date,GBPUSD,GBPUSD 1M\n{},1.27,1.35", "", 1, "may be points"),
         ("Date,GBPUSD,GBPUSD 1M\n{},1.27,1.35", "--forwards outrights", 0, ""),
         ("Date,GBPUSD,GBPUSD 1M\n{},1.27,1.271", "--forwards points", 1, "look like outrights"),

@@ -1,44 +1,43 @@
 """GDP and PPP by country and year, as the World Bank, the IMF and the OECD publish them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
-from pathlib import Path
 
 import polars as pl
 
 from msci_calc.core.errors import DataError, listing, plural
-from msci_calc.data.importers.found import LINE, Found, reshaped, with_lines, with_rows
-from msci_calc.data.importers.indicators import is_header_of, one_indicator, scales
+from msci_calc.data.importers import indicators
+from msci_calc.data.importers.export import Export
+from msci_calc.data.importers.found import LINE, Found, reshaped, with_lines
+from msci_calc.data.importers.grid import Grid, trimmed
+from msci_calc.data.importers.guide import Guide
 from msci_calc.data.readers.columns import Column, Part
-from msci_calc.data.readers.files import open_sheet
-from msci_calc.data.readers.headers import first_position, heading
 from msci_calc.data.readers.notes import data_rows
-from msci_calc.data.readers.options import ReadOptions
-from msci_calc.data.readers.sheet import Layout, NoTableError, Row
-from msci_calc.data.readers.typed import typed
-from msci_calc.reference.countries import country_code, own_currency
+from msci_calc.data.readers.options import ReadOptions, option
+from msci_calc.data.readers.sheet import Layout, Row, Sheet
+from msci_calc.reference.countries import own_currency
 
-_COUNTRY = (
-    *("countrycode", "iso3", "iso3c", "iso", "refarea", "location", "code"),
-    *("country", "countryname"),
-)
-_PERIOD = ("year", "time", "timeperiod")
 _YEAR = re.compile(r"\s*(?:YR)?((?:19|20)\d\d)(?: \[YR\d{4}\])?\s*")
 # No PPP is published for the euro area.
 _STANDS_FOR = {"EUR": "DE"}
+# In US dollars, the world makes less than the first, and every country more than the second.
+MOST_GDP, LEAST_GDP = 1e15, 1e6
 
 
-def import_gdp(path: Path, options: ReadOptions, *, sheet: str | None = None) -> Found:
-    part, rows, found = _by_country(path, options, sheet, "gdp")
+def import_gdp(file: Export) -> Found:
+    part, rows, found = _by_country(file, "gdp")
+    if (rows["gdp"] < LEAST_GDP).all():
+        told = "every GDP is below a million, which is not in US dollars, as other imports are."
+        found.warn("unit", "gdp", f"{told} Give its scale, as in --fill scale=billions.")
     found.parts.append(reshaped(part, rows))
     return found
 
 
-def import_ppp(path: Path, options: ReadOptions, *, sheet: str | None = None) -> Found:
+def import_ppp(file: Export) -> Found:
     """All years are in the country's latest currency. Each currency takes its issuer's PPP."""
-    part, rows, found = _by_country(path, options, sheet, "ppp")
+    part, rows, found = _by_country(file, "ppp")
     last, currencies, shared = rows["date"].sort()[-1], {}, []
     for country in sorted(rows["country"].unique()):
         currency = own_currency(country, date(last.year - 1, 12, 31))
@@ -54,75 +53,123 @@ def import_ppp(path: Path, options: ReadOptions, *, sheet: str | None = None) ->
     return found
 
 
-def _by_country(
-    path: Path, options: ReadOptions, page: str | None, name: str
-) -> tuple[Part, pl.DataFrame, Found]:
-    try:
-        sheet = open_sheet(path, lambda rows: _locate(rows, name), options, page)
-    except NoTableError:
-        raise DataError(
-            f"{path}: needs a header with 'Country Code', and a column for each year or the "
-            "columns 'Year' and 'Value'."
-        ) from None
-    wanted = _columns(sheet.header, name)
-    if wanted is None:
-        raise DataError(f"{path}: has no column 'Country Code'. Add or rename it.")
-    found = Found()
-    sheet = one_indicator(data_rows(with_rows(sheet), wanted), name, found)
-    part = typed(sheet, wanted, options)
-    rows = with_lines(part).with_columns(scale=scales(sheet))
+def _by_country(file: Export, name: str) -> tuple[Part, pl.DataFrame, Found]:
+    roles = list(file.guide.words.table("indicator_headings"))
+    grid, found = file.table(partial(_locate, file.guide, name), roles), Found()
+    country, numbers = _columns(grid, name)
+    if country is None or not numbers:
+        raise _lacking(grid, country, numbers)
+    wanted = {country: Column("code", "text"), **numbers}
+    sheet = indicators.one_indicator(grid, data_rows(grid.sheet, wanted), name, found)
+    part = grid.typed(sheet, wanted)
+    rows = with_lines(part).with_columns(
+        scale=indicators.scales(grid, sheet),
+        actual_to=_last_actual_years(grid, sheet),
+        country=_countries(grid, sheet, trimmed(part.frame["code"]), found),
+    )
+    rows = rows.drop("code").drop_nulls("country")
     if "year" not in rows.columns:
-        facts = [c for c in ("code", "actual_to", "scale", LINE) if c in rows.columns]
+        facts = ["country", "actual_to", "scale", LINE]
         rows = rows.unpivot(index=facts, variable_name="year", value_name=name)
-    rows = rows.with_columns(pl.col("year").cast(pl.Int32)).drop_nulls(name)
-    if "actual_to" in rows.columns:
-        is_forecast = (rows["year"] > rows["actual_to"]) & (rows["actual_to"] > 0)
-        rows = rows.filter(~is_forecast.fill_null(False))
-        if count := int(is_forecast.sum()):
-            found.understood.append(f"Left out: {plural(count, 'estimate')}.")
-    codes = {written: _country(written) for written in rows["code"].drop_nulls().unique()}
-    rows = rows.select(
-        LINE,
-        pl.col(name) * pl.col("scale"),
-        date=pl.date(pl.col("year") + 1, 7, 1),
-        country=pl.col("code").replace_strict(codes, default=None, return_dtype=pl.String),
-    ).drop_nulls("country")
+    rows = rows.with_columns(pl.col("year").cast(pl.Float64)).drop_nulls(name)
+    if (is_odd := ~rows["year"].is_in([*map(float, range(1800, 2199))]).fill_null(False)).any():
+        place = reshaped(part, rows).place(is_odd.arg_true()[0])
+        raise DataError(f"{place}: has no year. Say which column has, with --map year=COLUMN.")
+    is_forecast = (rows["year"] > rows["actual_to"]).fill_null(False)
+    if count := int(is_forecast.sum()):
+        found.understood.append(f"Left out: {plural(count, 'estimate')}.")
+    rows = rows.filter(~is_forecast)
     if rows.is_empty():
-        raise DataError(f"{path}: has no figure for any country. Check the file.")
+        raise DataError(f"{file.source}: has no figure for any country. Check the file.")
+    if (
+        name == "gdp"
+        and (rows["scale"] > 1).any()
+        and (rows[name] * rows["scale"] > MOST_GDP).all()
+    ):
+        found.understood.append("The scale is not applied, as the figures are in dollars already.")
+        rows = rows.with_columns(scale=1.0)
+    day = pl.date(pl.col("year").cast(pl.Int32) + 1, 7, 1)
+    rows = rows.select(LINE, pl.col(name) * pl.col("scale"), "country", date=day)
     countries = plural(rows["country"].n_unique(), "country", "countries")
     found.understood.append(
         f"{countries}. Each year is dated 1 July of the next, when it is known."
     )
-    if others := sorted(written for written, country in codes.items() if country is None):
-        # A code that is not ISO's is an aggregate, but a name may be a country's other spelling.
-        told = f"Left out, as aggregates or no ISO country: {listing(others, 60)}."
-        if any(" " in text for text in others):
-            found.warn("unknown-word", name, told)
-        else:
-            found.understood.append(told)
     return part, rows, found
 
 
-def _locate(rows: Sequence[Row], name: str) -> Layout | None:
-    return next((Layout(row, n, n + 1) for n, row in enumerate(rows) if _columns(row, name)), None)
+def _locate(guide: Guide, name: str, rows: Sequence[Row]) -> Layout | None:
+    for number, row in enumerate(rows):
+        country, numbers = _columns(
+            Grid(Sheet("", row, pl.DataFrame()), ReadOptions(), guide), name
+        )
+        if numbers and (country is not None or "country" in guide.fill):
+            return Layout(row, number, number + 1)
+    return None
 
 
-def _columns(header: Row, name: str) -> dict[int, Column] | None:
-    """The country, and a column for each year or one of years and one of values."""
-    first = partial(first_position, [heading(text) for text in header])
-    own = [heading(text) for text in header if is_header_of(name, text)]
-    code, year, value = first(_COUNTRY), first(_PERIOD), first([*own, name, "value", "obsvalue"])
+def _columns(grid: Grid, name: str) -> tuple[int | None, dict[int, Column]]:
+    """The country; and a column for each year, or one of years and one of values."""
+    header, words = grid.sheet.header, grid.guide.words
+    own = [text for text in header if indicators.is_header_of(name, text, words)]
+    value = grid.position("value", [*own, name, *words.spellings("indicator_headings", "value")])
+    year = indicators.position(grid, "year")
     numbers = {i: Column(m[1], "number") for i, h in enumerate(header) if (m := _YEAR.fullmatch(h))}
-    if not numbers and year is not None and value is not None:
+    if len({column.name for column in numbers.values()}) < len(numbers):
+        raise DataError(f"{grid.sheet.source or 'The file'}: has a year twice. Keep one column.")
+    if not numbers and year is not None and value is not None and year != value:
         numbers = {year: Column("year", "number"), value: Column(name, "number")}
-    if code is None or not numbers:
-        return None
-    if (actual := first(["estimatesstartafter"])) is not None:
-        numbers[actual] = Column("actual_to", "number", optional=True)
-    return {code: Column("code", "text"), **numbers}
+    country = indicators.position(grid, "country")
+    return None if country in numbers else country, numbers
 
 
-def _country(written: str) -> str | None:
-    """Also from a name that is turned round, as in 'Türkiye, Republic of'."""
-    turned = " ".join(written.split(",")[::-1])
-    return country_code(written, any_language=True) or country_code(turned)
+def _lacking(grid: Grid, country: int | None, numbers: Mapping[int, Column]) -> DataError:
+    options = []
+    if country is None:
+        country = grid.holding(grid.guide.words.country, numbers, 0.5)
+        options.append(grid.mapping("country", country))
+    if not numbers:
+        year = grid.holding(_YEAR.fullmatch, ())
+        value = grid.holding(re.compile(r"[\d.,' ]+(e0)?").fullmatch, {year or 0})
+        options += [grid.mapping("year", year), grid.mapping("value", value)]
+    one = " For a file of one country, give --fill country=CODE." * (country is None)
+    return DataError(
+        f"{grid.sheet.source}: needs a column of countries, and a column for each year or one of "
+        "years and one of values. It has "
+        f"{listing(map(grid.label, range(len(grid.headings))), 20)}.\n"
+        f"Give {' '.join(options)}.{one}"
+    )
+
+
+def _last_actual_years(grid: Grid, sheet: Sheet) -> pl.Series:
+    """A fiscal year, as in FY2023/24, counts as the first that it touches."""
+    if (i := indicators.position(grid, "last_actual")) is None:
+        return pl.repeat(None, sheet.body.height, dtype=pl.Int32, eager=True)
+    grid.used.add(i)
+    return trimmed(sheet.cells(i)).str.extract("((?:19|20)[0-9]{2})").cast(pl.Int32)
+
+
+def _countries(grid: Grid, sheet: Sheet, written: pl.Series, found: Found) -> pl.Series:
+    """The IMF's series codes start with the country's, which settles a name that is not known."""
+    words = grid.guide.words
+    codes = {text: words.country(text) for text in written.unique()}
+    countries = written.replace_strict(codes, return_dtype=pl.String)
+    is_sure = ~written.str.contains("[a-z]")
+    if (i := indicators.position(grid, "indicator_code")) is not None:
+        leads = trimmed(sheet.cells(i)).str.extract(indicators.SERIES_CODE, 1).fill_null("")
+        by_code = {text: words.country(text) for text in leads.unique()}
+        countries = countries.fill_null(leads.replace_strict(by_code, return_dtype=pl.String))
+        is_sure |= leads != ""
+    # A code that is not ISO's is an aggregate, but a name may be a country's other spelling.
+    left = countries.is_null() & (written != "")
+    if aggregates := sorted(written.filter(left & is_sure).unique()):
+        found.understood.append(
+            f"Left out, as aggregates or no ISO country: {listing(aggregates, 60)}."
+        )
+    if names := sorted(written.filter(left & ~is_sure).unique()):
+        found.warn(
+            "unknown-word",
+            names[0],
+            f"left out, as no country is known by these names: {listing(names, 60)}. If one is no "
+            f"aggregate, give its ISO code, as in {option('means', f'{names[0]}=CODE')}.",
+        )
+    return countries

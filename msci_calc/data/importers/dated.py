@@ -2,59 +2,63 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from pathlib import Path
 
 import polars as pl
 
-from msci_calc.core.errors import DataError, did_you_mean, listing
+from msci_calc.core.errors import DataError
 from msci_calc.core.notices import Notice, notice
 from msci_calc.data.importers import layout
-from msci_calc.data.importers.found import reshaped, with_lines, with_rows
+from msci_calc.data.importers.editing import folded
+from msci_calc.data.importers.export import Export
+from msci_calc.data.importers.found import reshaped, with_lines
+from msci_calc.data.importers.grid import Grid, texts
+from msci_calc.data.importers.guide import Guide
 from msci_calc.data.readers.columns import Column, Part
-from msci_calc.data.readers.files import open_sheet
-from msci_calc.data.readers.headers import first_position, heading
+from msci_calc.data.readers.headers import heading
 from msci_calc.data.readers.notes import data_rows
 from msci_calc.data.readers.options import ReadOptions
 from msci_calc.data.readers.parquet import PANDAS_INDEX
-from msci_calc.data.readers.sheet import NoTableError, Row, Sheet
-from msci_calc.data.readers.typed import typed
-
-_CLOSES = (
-    *("close", "adjclose", "adjustedclose", "closelast", "last", "pxlast", "price"),
-    *("schluss", "zuletzt"),
-)
-_NOT_CLOSES = (
-    *("open", "high", "low", "volume", "vol", "pxopen", "pxvolume"),
-    *("eröffn", "eröffnung", "hoch", "tief"),
-)
+from msci_calc.data.readers.sheet import Row, Sheet
+from msci_calc.data.readers.spelling import is_serial, spelling
+from msci_calc.reference.vendors import Words
 
 
 @dataclass(frozen=True)
 class DatedExport:
-    sheet: Sheet
-    options: ReadOptions
+    grid: Grid
+
+    @classmethod
+    def of(cls, export: Export, roles: Collection[str]) -> "DatedExport":
+        """`roles` are the columns that the importer reads, beside the date."""
+        dates = set(map(heading, export.guide.words.spellings("series_headings", "date")))
+        return cls(export.table(partial(layout.locate, dates), ["date", *roles]))
 
     @classmethod
     def open(cls, path: Path, options: ReadOptions, page: str | None) -> "DatedExport":
-        try:
-            return cls(with_rows(open_sheet(path, layout.locate, options, page)), options)
-        except NoTableError as error:
-            if not error.rows:
-                raise
-            raise DataError(f"{path}: has no column of dates. Give it a header 'date'.") from None
+        return cls.of(Export(path, options, Guide(sheet=page)), ())
+
+    @property
+    def sheet(self) -> Sheet:
+        return self.grid.sheet
+
+    @property
+    def words(self) -> Words:
+        return self.grid.guide.words
 
     @cached_property
     def date_positions(self) -> list[int]:
         """One column; or more, where series stand side by side and each has its own dates."""
-        first, positions = self.position(layout.DATE_HEADINGS), range(len(self._headings))
+        first, positions = self.position("date"), range(len(self._headings))
         if first is None:
-            first = next((i for i in positions if layout.may_hold_dates(self.sheet.cells(i))), None)
-        if first is None:
-            raise DataError(f"{self.sheet.source}: has no column of dates. Name one 'date'.")
+            self._check_not_across()
+            first = self._unnamed_dates()
+        elif "date" in self.grid.mapped and self._headings.count(self._headings[first]) == 1:
+            return [first]
         return [first, *(i for i in positions[first + 2 : -1] if self._starts_series(i, first))]
 
     def date_position(self, position: int) -> int:
@@ -64,18 +68,18 @@ class DatedExport:
     @cached_property
     def value_positions(self) -> list[int]:
         """The columns that hold mostly numbers."""
-        others = (i for i in range(len(self._headings)) if i not in self.date_positions)
+        dates = set(self.date_positions)
         return [
             i
-            for i in others
-            if self.sheet.header[i] != PANDAS_INDEX
-            if layout.holds_numbers(cells := self.sheet.cells(i)) and not layout.holds_dates(cells)
+            for i in layout.holding_numbers(self.sheet.body[:, : len(self._headings)])
+            if i not in dates and self.sheet.header[i] != PANDAS_INDEX
+            if not layout.holds_dates(self.sheet.cells(i))
         ]
 
     @property
     def has_bars(self) -> bool:
         """Whether a close stands beside an open, a high, a low or a volume."""
-        return None not in (self.position(_CLOSES), self.position(_NOT_CLOSES))
+        return None not in (self.position("close"), self.position("not_close"))
 
     def name(self, position: int) -> str:
         own, above = self.sheet.header[position].strip(), self.subject(position)
@@ -85,12 +89,52 @@ class DatedExport:
         """The title that tells a column from others with its header, as a ticker above 'Close'."""
         return self._subjects.get(position)
 
-    def position(self, headings: Iterable[str]) -> int | None:
-        """The column with the first of these headings that the file has."""
-        return first_position(self._headings, headings)
+    def spellings(self, *meanings: str) -> list[str]:
+        return self.words.spellings("series_headings", *meanings)
 
-    def title(self, labels: Sequence[str], position: int) -> str | None:
+    def position(self, role: str, *meanings: str) -> int | None:
+        """The column that has a role. Its headings are those of these `meanings`, or its own."""
+        return self.grid.position(role, self.spellings(*meanings or [role]))
+
+    def title(self, labels: Iterable[str], position: int) -> str | None:
         """What a title row such as 'Currency : USD' says, of all columns or of each."""
+        said = self._title(set(map(heading, labels)), position)
+        means = {folded(word): own for word, own in self.grid.guide.means.items()}
+        return said and means.get(folded(said), said)
+
+    def titles_above(self, position: int) -> list[str]:
+        return [self._above(row, position) for row in self.sheet.titles]
+
+    def read(self, columns: Mapping[int, Column]) -> Part:
+        """These columns and their dates. The file's other numbers may settle the decimal mark."""
+        parts = [
+            self.grid.typed(rows, wanted, self.value_positions)
+            for rows, wanted in self.blocks(columns)
+        ]
+        whole = reshaped(parts[0], pl.concat(map(with_lines, parts), how="diagonal"))
+        return replace(whole, notices=self.passed_dates(columns))
+
+    def blocks(self, columns: Mapping[int, Column]) -> Iterator[tuple[Sheet, dict[int, Column]]]:
+        """For each column of dates: the rows of data, and the columns to read, with the dates."""
+        if not columns:
+            raise DataError(f"{self.sheet.source}: has no column of numbers. Check the file.")
+        for dates, own in groupby(sorted(columns), self.date_position):
+            wanted = {dates: Column("date", "date")} | {i: columns[i] for i in own}
+            if wanted[dates].kind != "date":
+                raise DataError(
+                    f"{self.sheet.source}: '{self.name(dates)}' is taken for the dates. If it is "
+                    f"not that, say which is, with {self.grid.mapping('date', None)}."
+                )
+            yield data_rows(self.sheet, wanted), wanted
+
+    def passed_dates(self, positions: Iterable[int]) -> tuple[Notice, ...]:
+        return tuple(dict.fromkeys(own for i in positions for own in self._passed_dates(i)))
+
+    @property
+    def _headings(self) -> list[str]:
+        return self.grid.headings
+
+    def _title(self, labels: Collection[str], position: int) -> str | None:
         for row in self.sheet.titles:
             cells = [part.strip() for cell in row for part in cell.split(":", 1) if part.strip()]
             if len(cells) > 1 and heading(cells[0]) in labels:
@@ -100,49 +144,39 @@ class DatedExport:
                 return row[position].split(":")[-1].strip() if position in above else None
         return None
 
-    def chosen(self, column: str | None, preferred: Sequence[str], but: Iterable[int] = ()) -> int:
-        """The one column of values: the user's, a preferred one, the only one, or the close."""
-        candidates = [i for i in self.value_positions if i not in set(but)]
-        names = [self.name(i) for i in candidates]
-        if column is not None:
-            found = [i for i in range(len(self._headings)) if self._is_called(i, column)]
-            exact = [i for i in found if self.name(i) == column]
-            if len(exact or found) == 1:
-                return (exact or found)[0]
-            what = "several columns" if found else "no column"
-            hint = "" if found else did_you_mean(column, names)
+    def _check_not_across(self) -> None:
+        def are_dates(row: Sequence[object]) -> list[bool]:
+            return [bool(spelling(str(cell))) and not is_serial(str(cell)) for cell in row[-2:]]
+
+        *above, below = map(are_dates, (self.sheet.header, *self.sheet.body.head(2).rows()))
+        if [True, True] in above and not any(below):
+            raise DataError(f"{self.sheet.source}: its dates stand in a row. Give --dates-across.")
+
+    def _unnamed_dates(self) -> int:
+        """The first column of dates. A code of five digits could pass for a serial date."""
+        grid, source = self.grid, self.sheet.source
+        free = [i for i in range(len(self._headings)) if i not in grid.mapped.values()]
+        found = (i for i in free if layout.may_hold_dates(self.sheet.cells(i)))
+        if (first := next(found, None)) is None:
+            raise DataError(f"{source}: has no column of dates. {self._date_advice(free)}")
+        if not any(map(is_serial, texts(self.sheet.cells(first).head(5)))):
+            return first
+        written = (i for i in found if not any(map(is_serial, texts(self.sheet.cells(i).head(5)))))
+        if (other := next(written, None)) is not None:
             raise DataError(
-                f"{self.sheet.source}: has {what} '{column}'.{hint} "
-                f"Its columns of numbers are {listing(names, 20)}."
+                f"{source}: two columns may hold the dates. Give {grid.mapping('date', other)} or "
+                f"{grid.mapping('date', first)}."
             )
-        for headings in (preferred, _CLOSES if self.has_bars else ()):
-            found = [i for i in candidates if self._headings[i] in map(heading, headings)]
-            if found and all(self.sheet.cells(i).equals(self.sheet.cells(found[0])) for i in found):
-                return found[0]
-        if len(candidates) == 1:
-            return candidates[0]
-        if not candidates:
-            raise DataError(f"{self.sheet.source}: has no column of numbers. Check the file.")
-        raise DataError(
-            f"{self.sheet.source}: has several columns of numbers: {listing(names, 20)}. "
-            "Choose one with --column."
+        return first
+
+    def _date_advice(self, free: Sequence[int]) -> str:
+        for i in free[:20]:
+            if forms := self.grid.date_advice(texts(self.sheet.cells(i).head(20))):
+                return f"Give {self.grid.mapping('date', i)} with {forms}."
+        return (
+            f"Say which it is and how they are spelt, with {self.grid.mapping('date', None)} and "
+            "--date-format. If the cells are not told apart, give --separator."
         )
-
-    def read(self, columns: Mapping[int, Column]) -> Part:
-        """These columns and their dates. The file's other numbers may settle the decimal mark."""
-        parts = []
-        for dates, own in groupby(sorted(columns), self.date_position):
-            wanted = {dates: Column("date", "date")} | {i: columns[i] for i in own}
-            rows = data_rows(self.sheet, wanted)
-            parts.append(typed(rows, wanted, self.options, self.value_positions))
-        if not parts:
-            raise DataError(f"{self.sheet.source}: has no column of numbers. Check the file.")
-        whole = reshaped(parts[0], pl.concat(map(with_lines, parts), how="diagonal"))
-        return replace(whole, notices=tuple(w for i in columns for w in self._passed_dates(i)))
-
-    @cached_property
-    def _headings(self) -> list[str]:
-        return [heading(name) for name in self.sheet.header]
 
     @cached_property
     def _subjects(self) -> dict[int, str]:
@@ -188,9 +222,3 @@ class DatedExport:
         """A title's cell above a column, or above its dates where each series has its own."""
         places = [position, *[self.date_position(position)] * (len(self.date_positions) > 1)]
         return next((row[i].strip() for i in places if i < len(row) and row[i].strip()), "")
-
-    def _is_called(self, position: int, name: str) -> bool:
-        names = [self.name(position), self.sheet.header[position]]
-        if position not in self.date_positions:
-            names += [self._above(row, position) for row in self.sheet.titles]
-        return heading(name) in map(heading, names)

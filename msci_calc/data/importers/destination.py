@@ -1,34 +1,40 @@
-"""Add what an importer found to DATA/TABLE/imported.parquet. No other file is ever changed."""
+"""One import, from its files to the data folder. All of it is checked before any is written."""
 
+import dataclasses
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from msci_calc.core.errors import DataError, UsageError, did_you_mean, plural
-from msci_calc.core.files import replace_file
+from msci_calc.core.errors import DataError, UsageError, did_you_mean, listing, plural
 from msci_calc.core.folders import is_marked_synthetic
 from msci_calc.core.lock import locked
-from msci_calc.core.notices import texts
+from msci_calc.core.notices import Notice, notice, texts
 from msci_calc.data.importers.choose import read_export
+from msci_calc.data.importers.found import Found
+from msci_calc.data.importers.merging import SNAPSHOTS, overlaid, update
 from msci_calc.data.readers.columns import Part
-from msci_calc.data.readers.files import read_file
 from msci_calc.data.readers.options import ReadOptions
-from msci_calc.data.tables.schemas import SCHEMAS, Schema
+from msci_calc.data.readers.spelling import parse_date
+from msci_calc.data.readers.text import decode
+from msci_calc.data.readers.unpack import one_version, shown
+from msci_calc.data.tables.schemas import SCHEMAS
 from msci_calc.data.tables.screening import doubts_on_import
-from msci_calc.data.tables.source import table_files
+from msci_calc.data.tables.source import load_table
 from msci_calc.data.tables.table import ROW, Table
-from msci_calc.data.writers import as_parquet
+from msci_calc.reference.vendors import Words, read_words
 
-IMPORTED, REPLACED = "imported.parquet", "_replaced"
-# The rows that share these columns are one whole, which is replaced as one.
-_SNAPSHOTS = {
-    "weights": ("index", "date"),
-    "constituents": ("index", "date"),
-    "revenues": ("company", "date"),
-}
+# The folder, in the data folder, of the user's own words.
+WORDS = "_words"
+MOST_OF_A_KIND = 10
+_DATE_IN_NAME = re.compile(r"(?<!\d)(?:\d{8}|\d{4}([-_.])\d\d\1\d\d|\d\d([-_.])\d\d\2\d{4})(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -46,62 +52,36 @@ class Imported:
     preview: pl.DataFrame
 
 
-@dataclass(frozen=True)
-class _Update:
-    """`rows` are the export's, `content` is the new `target`, and `former` is what that loses."""
-
-    target: Path
-    rows: pl.DataFrame
-    added: int
-    replaced: int
-    content: pl.DataFrame
-    former: pl.DataFrame
-
-    @property
-    def is_needed(self) -> bool:
-        return bool(self.added or self.former.height)
-
-    def write(self) -> None:
-        if self.former.height:
-            kept = self.target.parent / REPLACED
-            numbers = [int(path.stem) for path in kept.glob("*.parquet") if path.stem.isdecimal()]
-            replace_file(as_parquet(self.former), kept / f"{max(numbers, default=0) + 1}.parquet")
-        replace_file(as_parquet(self.content), self.target)
-
-
 def import_table(
     folder: Path,
     table: str,
-    path: Path | None,
+    paths: Sequence[Path],
     options: ReadOptions,
     given: dict[str, Any],
     replace: bool,
     dry_run: bool,
 ) -> Imported:
+    """Of several files, a later one may change an earlier one's values only with `replace`."""
     if table not in SCHEMAS:
         raise UsageError(f"'{table}' is not an input table.{did_you_mean(table, SCHEMAS)}")
-    found = read_export(folder, table, path, options, given)
+    found, new = _read_all(folder, table, paths, options, given, replace)
     if is_marked_synthetic(folder):
         found.warn(
             "synthetic",
             table,
-            f"{folder} holds synthetic examples, which these rows join. For real levels, delete "
-            "that folder and import again.",
+            f"{shown(folder)} holds synthetic examples, which these rows join. For real levels, "
+            "delete that folder and import again.",
         )
-    parts = {"securities": [found.securities]} if found.securities else {}
-    new = {name: _checked(name, own, path) for name, own in (parts | {table: found.parts}).items()}
+    names = sorted(new, key=lambda name: name == table)  # The rows that others refer to are first.
     with nullcontext() if dry_run else locked(folder / "import"):
-        updates = [
-            _update(folder, SCHEMAS[name], rows, options, replace) for name, rows in new.items()
-        ]
-        for update in updates:
-            if update.is_needed and not dry_run:
-                update.write()
+        updates = [update(folder, SCHEMAS[name], new[name], options, replace) for name in names]
+        for own in updates:
+            if own.is_needed and not dry_run:
+                own.write()
     own, rows = updates[-1], updates[-1].rows
-    found.notices += doubts_on_import(table, rows)
-    if table not in _SNAPSHOTS:
-        left = [c.name for c in rows if not c.count() and own.former[c.name].count()]
-        for name in left:
+    found.notices += _latest(doubts_on_import(table, rows), table)
+    if table not in SNAPSHOTS:
+        for name in (c.name for c in rows if not c.count() and own.former[c.name].count()):
             found.warn("kept-value", name, f"the replaced rows keep their {name}.")
     filled = [column.name for column in rows if column.null_count() < rows.height]
     return Imported(
@@ -117,84 +97,90 @@ def import_table(
     )
 
 
-def _checked(table: str, parts: list[Part], path: Path | None) -> pl.DataFrame:
-    rows = Table(SCHEMAS[table], str(path), parts).rows().frame.drop(ROW)
+def _read_all(
+    folder: Path,
+    table: str,
+    paths: Sequence[Path],
+    options: ReadOptions,
+    given: dict[str, Any],
+    replace: bool,
+) -> tuple[Found, dict[str, pl.DataFrame]]:
+    """What there is to say of the files, and their checked rows for each table."""
+    words, told = _words(folder), Found()
+    new: dict[str, pl.DataFrame] = {}
+
+    @cache
+    def stored(name: str) -> pl.DataFrame:
+        return load_table(folder if folder.is_dir() else {}, name, options).frame.drop(ROW)
+
+    def known(name: str) -> pl.DataFrame:
+        return pl.concat([new[name], stored(name)], how="diagonal") if name in new else stored(name)
+
+    each: Sequence[Path | None] = paths or [None]
+    for path in each:
+        found = read_export(table, path, options, _for_file(path, given, options), words, known)
+        source = shown(path) if path else "that period"
+        for name, parts in (
+            {k: [v] for k, v in found.others.items()} | {table: found.parts}
+        ).items():
+            rows = _checked(name, parts, source)
+            try:
+                new[name] = (
+                    overlaid(SCHEMAS[name], new[name], rows, replace) if name in new else rows
+                )
+            except DataError as error:
+                raise DataError(f"{source}: {error}") from None
+        prefix = f"{source}: " * (len(paths) > 1)
+        told.understood += [prefix + line for line in found.understood]
+        for own in found.all_notices():
+            told.notices.append(dataclasses.replace(own, message=prefix + own.message))
+    return told, new
+
+
+def _latest(doubts: Iterable[Notice], table: str) -> Iterator[Notice]:
+    """A long history has many odd days, which must not bury what else there is to say."""
+    by_code = defaultdict(list)
+    for doubt in doubts:
+        by_code[doubt.code].append(doubt)
+    for code, own in by_code.items():
+        own.sort(key=lambda doubt: doubt.first_date or date.min)
+        yield from own[-MOST_OF_A_KIND:]
+        if earlier := own[:-MOST_OF_A_KIND]:
+            subjects = listing(dict.fromkeys(doubt.subject for doubt in earlier))
+            told = f"{plural(len(earlier), 'earlier finding')} of the kind '{code}': {subjects}."
+            yield notice(code, table, f"{told} 'msci-calc validate' lists them.")
+
+
+def _words(folder: Path) -> Words:
+    added = []
+    for path in sorted((folder / WORDS).glob("[!.]*.toml")):
+        with one_version(path) as file:
+            raw = file.read()
+        added.append(read_words(decode(raw, shown(path)), shown(path)))
+    return Words(*added)
+
+
+def _for_file(path: Path | None, given: dict[str, Any], options: ReadOptions) -> dict[str, Any]:
+    own = {name: value for name, value in given.items() if name != "date_from_name"}
+    if not (path and given.get("date_from_name")):
+        return own
+    if "day" in given:
+        raise UsageError("Give --date or --date-from-name, but not both.")
+    return own | {"day": _date_in_name(path, options)}
+
+
+def _date_in_name(path: Path, options: ReadOptions) -> date:
+    written = {re.sub("[_.]", "-", found[0]) for found in _DATE_IN_NAME.finditer(path.name)}
+    if len(written) != 1:
+        raise DataError(f"{shown(path)}: its name needs one date, such as 2025-04-15. Rename it.")
+    try:
+        return parse_date(written.pop(), options.date_order)
+    except ValueError as error:
+        raise DataError(f"{shown(path)}: in its name, {error}.") from None
+
+
+def _checked(table: str, parts: list[Part], source: str) -> pl.DataFrame:
+    rows = Table(SCHEMAS[table], source, parts).rows().frame.drop(ROW)
     if rows.is_empty():
-        raise DataError(f"{path or 'that period'}: has no rows to import. Check it.")
+        raise DataError(f"{source}: has no rows to import. Check it.")
     return rows
-
-
-def _update(
-    folder: Path, schema: Schema, new: pl.DataFrame, options: ReadOptions, replace: bool
-) -> _Update:
-    target = folder / schema.name / IMPORTED
-    files = table_files(folder, schema.name) if folder.is_dir() else []
-    own, others = (
-        Table(schema, str(target.parent), [read_file(f, schema.columns, options) for f in chosen])
-        for chosen in ([f for f in files if f == target], [f for f in files if f != target])
-    )
-    if (clashes := _changed(others, new)).height:
-        raise _refusal(others, clashes, new, "Correct or remove it in that file, which is yours")
-    former = _changed(own, new)
-    if former.height and not replace:
-        raise _refusal(own, former, new, "Give --replace to take the new values")
-    whole = _SNAPSHOTS.get(schema.name)
-    before = own.rows().frame.drop(ROW)
-    kept = _matching(before, former, whole, "anti") if whole else before
-    replacing = _matching(new, former, whole or schema.key, "semi")
-    fresh = _matching(new, former, whole or schema.key, "anti")
-    fresh = _not_yet_in(_not_yet_in(fresh, before, schema), _overlap(others, new), schema)
-    merged = pl.concat([replacing, fresh, kept]).group_by(schema.key, maintain_order=True)
-    content = merged.agg(pl.all().drop_nulls().first()).select(new.columns).sort(schema.key)
-    return _Update(target, new, fresh.height, replacing.height, content, former.drop(ROW))
-
-
-def _matching(
-    rows: pl.DataFrame, other: pl.DataFrame, on: tuple[str, ...], how: Any
-) -> pl.DataFrame:
-    return rows.join(other, on=on, how=how, nulls_equal=True, maintain_order="left")
-
-
-def _overlap(table: Table, new: pl.DataFrame) -> pl.DataFrame:
-    """The table's checked rows that have a key, or are in a snapshot, of the new rows."""
-    on = _SNAPSHOTS.get(table.schema.name, table.schema.key)
-    return table.checked(
-        _matching(table.frame, new, tuple(c for c in on if c in table.frame), "semi")
-    ).frame
-
-
-def _changed(table: Table, new: pl.DataFrame) -> pl.DataFrame:
-    """The table's rows that the new ones contradict. A snapshot that differs at all is one."""
-    schema, old = table.schema, _overlap(table, new)
-    if whole := _SNAPSHOTS.get(schema.name):
-        mine, every = _matching(new, old, whole, "semi"), tuple(new.columns)
-        odd = [_matching(old, mine, every, "anti").drop(ROW), _matching(mine, old, every, "anti")]
-        return _matching(old, pl.concat(odd), whole, "semi")
-    both = old.join(new, on=schema.key, nulls_equal=True, maintain_order="left")
-    differs = [pl.col(c.name) != pl.col(f"{c.name}_right") for c in schema.values]
-    return both.filter(pl.any_horizontal(False, *differs)).select(old.columns)
-
-
-def _not_yet_in(new: pl.DataFrame, old: pl.DataFrame, schema: Schema) -> pl.DataFrame:
-    """The new rows with a key, or a value in a cell, that the old ones lack."""
-    old = old.with_columns(known=True)
-    both = new.join(old, on=schema.key, how="left", nulls_equal=True, maintain_order="left")
-    fills = [
-        pl.col(c.name).is_not_null() & pl.col(f"{c.name}_right").is_null() for c in schema.values
-    ]
-    return both.filter(pl.any_horizontal(pl.col("known").is_null(), *fills)).select(new.columns)
-
-
-def _refusal(table: Table, old: pl.DataFrame, new: pl.DataFrame, advice: str) -> DataError:
-    schema, was = table.schema, old.row(0, named=True)
-    if whole := _SNAPSHOTS.get(schema.name):
-        change = f"the snapshot of {was[whole[0]]} on {was['date']} is another one"
-    else:
-        now = _matching(new, old.head(1), schema.key, "semi").row(0, named=True)
-        pairs = [(c.name, was[c.name], now[c.name]) for c in schema.values]
-        name, before, after = next(p for p in pairs if None not in p and p[1] != p[2])
-        change = f"{name} for {table.describe(was)} is {after} in the file, but {before}"
-    return DataError(
-        f"nothing was imported, as {plural(old.height, 'row')} would change: {change} in "
-        f"{table.place(was[ROW])}.\n{advice}."
-    )

@@ -1,58 +1,88 @@
 """The columns of a fund's holdings, under the names that fund houses give them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from msci_calc.data.importers.grid import Grid, texts
 from msci_calc.data.readers.columns import Column
-from msci_calc.data.readers.headers import first_position
 from msci_calc.data.readers.sheet import Layout, Row
-from msci_calc.reference.countries import plain
+from msci_calc.reference.countries import is_currency
+from msci_calc.reference.vendors import Words, key
 
-_TICKER = "ticker|issuer ticker|emittententicker|symbol|ticker dellemittente|code"
-# Best first; without case, accents, a leading "constituent" or anything in brackets.
-HEADINGS = {
-    Column("security", "text"): f"security|isin|isin code|code isin|{_TICKER}",
-    Column("ticker", "text", optional=True): _TICKER,
-    Column("name", "text", optional=True): "name|security name|holding name|holdings|nom|nome|"
-    "nombre|naam",
-    Column("exchange", "text", optional=True): "exchange|borse|bourse|borsa|bolsa|beurs",
-    Column("asset_class", "text", optional=True): "asset class|anlageklasse|classe dactif|"
-    "classe dactifs|clase de activo|beleggingscategorie|asset type|security type|type of security",
-    Column("sector", "text", optional=True): "sector|sektor|secteur|settore",
-    Column("value", "number"): "market value|base market value|marktwert|valeur de marche|"
-    "valeur marchande|valore di mercato|valor de mercado|marktwaarde",
-    Column("weight", "number"): "weight|weighting|pct weight|weight pct|percent of fund|"
-    "pct of funds|pct of fund|pct of market value|pct of net assets|gewichtung|ponderation|poids|"
-    "ponderazione|peso|weging",
-    Column("shares", "number"): "shares|quantity|shares held|number of shares|nominale|nominal|"
-    "anzahl|quantite",
-    Column("country", "text"): "location|country|trade country name|standort|land|pays|lieu|"
-    "area geografica|ubicacion|localizacion|locatie|region",
-    Column("currency", "currency"): "market currency|local currency|trading currency|marktwahrung|"
-    "devise du marche|devise de marche|valuta di mercato|divisa del mercado|marktvaluta|"
-    "currency local|currency iso code|currency|wahrung|devise",
-    Column("date", "date", optional=True): "date|as of date|as of|holdings date",
+COLUMNS = {
+    column.name: column
+    for column in (
+        Column("security", "text"),
+        *(
+            Column(name, "text", optional=True)
+            for name in ("ticker", "name", "company", "exchange", "asset_class", "sector")
+        ),
+        *(Column(name, "number") for name in ("value", "weight", "shares")),
+        *(Column(name, "number", optional=True) for name in ("price", "fx_rate")),
+        Column("country", "text"),
+        Column("currency", "currency"),
+        Column("date", "date", optional=True),
+    )
 }
+# The headings of a role, where they are more than its own.
+_MEANINGS = {
+    "security": ("security", "ticker", "other_security"),
+    "currency": ("currency", "any_currency"),
+}
+_ISIN = re.compile("[A-Z]{2}[A-Z0-9]{9}[0-9]")
 
 
-def positions(header: Row) -> dict[int, Column]:
-    """Where each column stands. A market value in local currencies is none."""
-    names = [_name(text) for text in header]
-    found: dict[int, Column] = {}
-    for column, headings in HEADINGS.items():
-        if (position := first_position(names, headings.split("|"))) is not None:
-            found.setdefault(position, column)
+def positions(header: Row, words: Words, mapped: Mapping[str, int | None]) -> dict[str, int]:
+    """Where each role's column stands. A market value in local currencies is none."""
+    found = {role: i for role, i in mapped.items() if i is not None}
+    names = {_name(text): i for i, text in reversed(list(enumerate(header))) if text.strip()}
+    for role in (role for role in COLUMNS if role not in mapped):
+        spellings = words.spellings("holdings_headings", *_MEANINGS.get(role, [role]))
+        places = (names[key(own)] for own in spellings if key(own) in names)
+        if (i := next(places, None)) is not None and i not in found.values():
+            found[role] = i
+    if "security" not in found and "ticker" in found:
+        found["security"] = found.pop("ticker")
     return found
 
 
-def locate(rows: Sequence[Row]) -> Layout | None:
+def locate(words: Words, rows: Sequence[Row]) -> Layout | None:
     for number, row in enumerate(rows):
-        names = {column.name for column in positions(row).values()}
-        if len(names) >= 3 and names & {"value", "weight", "shares"}:
+        roles = positions(row, words, {}).keys() - {"price", "fx_rate", "company"}
+        if len(roles) >= 3 and roles & {"value", "weight", "shares"}:
             return Layout(row, number, number + 1)
     return None
 
 
+def is_any_currency(header: str, words: Words) -> bool:
+    """A column that is only called 'Currency' may have the fund's own."""
+    return words.says("holdings_headings", "any_currency", header)
+
+
+def by_content(grid: Grid, role: str, own: Mapping[str, int]) -> int | None:
+    """A column without a role whose cells would suit this one."""
+    words, taken = grid.guide.words, own.values()
+    if role == "country":
+        return grid.holding(words.country, taken)
+    if role == "currency":
+        return grid.holding(is_currency, taken)
+    if role == "asset_class":
+        return grid.holding(lambda text: words.meaning("asset_classes", text), taken)
+    if role == "security":
+        return grid.holding(_ISIN.fullmatch, taken)
+    if role != "weight":
+        return None
+    for i in (i for i in range(min(len(grid.headings), 200)) if i not in taken):
+        found = (
+            re.fullmatch(r"\d+([.,]\d+)?(?=(e0)? ?%?$)", t.rstrip("% "))
+            for t in texts(grid.sheet.cells(i))
+        )
+        total = sum(float(number[1].replace(",", ".")) for number in found if number)
+        if 0.9 < total < 1.02 or 90 < total < 102:
+            return i
+    return None
+
+
 def _name(text: str) -> str:
-    kept = re.sub(r"\((?!lo[ck]al).*?\)", "", text, flags=re.I).replace("%", " pct ")
-    return plain(kept).removeprefix("constituent ")
+    kept = re.sub(r"\((?!lo[ck]al)[^()]*\)", "", text[:200], flags=re.I)
+    return key(kept).removeprefix("constituent ")

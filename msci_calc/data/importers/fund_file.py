@@ -1,133 +1,128 @@
 """A fund's published holdings: its equities, with their countries, currencies and date."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
-from pathlib import Path
+from functools import partial
 
 import polars as pl
 
-from msci_calc.core.errors import DataError, UsageError, listing, plural
-from msci_calc.data.importers import fund_columns
+from msci_calc.core.errors import DataError, listing, plural
+from msci_calc.data.importers import fund_columns, fund_places
 from msci_calc.data.importers.equities import equities
-from msci_calc.data.importers.found import Found, reshaped, with_lines, with_rows
-from msci_calc.data.readers.columns import Column, Part
-from msci_calc.data.readers.files import open_sheet
+from msci_calc.data.importers.export import Export
+from msci_calc.data.importers.found import Found, reshaped, with_lines
+from msci_calc.data.importers.fund_columns import COLUMNS
+from msci_calc.data.importers.fund_places import Given
+from msci_calc.data.importers.grid import Grid, trimmed
+from msci_calc.data.readers.columns import Part
 from msci_calc.data.readers.notes import data_rows
-from msci_calc.data.readers.options import ReadOptions
-from msci_calc.data.readers.sheet import NoTableError, Sheet
-from msci_calc.data.readers.spelling import parse_date, spelling
+from msci_calc.data.readers.sheet import Sheet
 from msci_calc.data.readers.typed import typed
-from msci_calc.data.tables.codes import tidy_codes
-from msci_calc.reference.countries import country_code, own_currency, plain
+from msci_calc.data.tables.codes import tidy, tidy_codes
 
-_AS_OF = re.compile(r".*?\b(?:as of|as at|per|au|al|a fecha de|stand|(?<!\w )date)\b\W*(.+)", re.I)
+_SIZES = ("value", "weight", "shares")
+# These only help to name a holding, so what they hold is judged only if it ends up in a name.
+_DESCRIPTIONS = ("ticker", "name", "company", "exchange")
 
 
 @dataclass(frozen=True)
-class Given:
-    """What the user says of a file that does not."""
+class Holdings:
+    """`part` has a column for each role that was read. `own` has every role's position."""
 
-    day: date | None
-    country: str | None
-    currency: str | None
-
-    @property
-    def columns(self) -> list[str]:
-        return [name for name in ("country", "currency") if getattr(self, name)]
-
-    @property
-    def is_local(self) -> bool:
-        return (self.currency or "").lower() == "local"
+    part: Part
+    grid: Grid
+    own: Mapping[str, int]
+    found: Found
 
 
 def read_holdings(
-    path: Path, options: ReadOptions, page: str | None, given: Given, needs: Sequence[str]
-) -> tuple[Part, Found]:
-    """The equities, with a date, an ISO country, a currency and what else the caller `needs`."""
-    sheet = _open(path, options, page)
-    wanted, found = _columns(sheet, given), Found()
-    own = {column.name: i for i, column in wanted.items()}
-    found.understood.append(_sources(sheet, own, given, needs))
-    held = equities(data_rows(sheet, wanted), own, found)
-    part = typed(_without_less_than(held, own.get("weight")), wanted, options)
-    rows = with_lines(part).with_columns(
-        tidy_codes(part, c) for c in wanted.values() if c.dtype == pl.String
-    )
-    if "date" not in own or rows["date"].null_count() == rows.height:
-        rows = rows.with_columns(date=pl.lit(_date(sheet, given.day, options)))
-    elif given.day and (rows["date"] != given.day).any():
-        raise DataError(f"{path}: its own dates are not all {given.day}. Leave --date out.")
-    if given.country:
-        rows = rows.with_columns(country=pl.lit(given.country))
-    rows = _without_worthless(rows, found)
-    rows = _with_country_codes(reshaped(part, rows), rows)
-    if given.currency:
-        currency = _local_currencies(rows) if given.is_local else pl.lit(given.currency)
-        rows = rows.with_columns(currency=currency)
-    if "currency" not in own or _is_vague(sheet.header[own["currency"]]):
-        _check_not_the_funds_currency(path, rows)
+    file: Export, given: Given, needs: Sequence[str], takes: Sequence[str] = ()
+) -> Holdings:
+    """The equities, with a date, an ISO country, a currency and what else the caller `needs`.
+
+    It `takes` some other columns if the file has them. No further column can cause a refusal.
+    """
+    grid, found = file.table(partial(fund_columns.locate, file.guide.words), COLUMNS), Found()
+    _check_one_table(grid)
+    own = _positions(grid, given)
+    fund_places.check_not_overridden(grid, own, given, found)
+    found.understood.append(_sources(grid, own, given, needs))
+    known = {i: COLUMNS[role] for role, i in own.items() if role not in ("price", "fx_rate")}
+    sheet = _without_less_than(data_rows(grid.sheet, known), own.get("weight"))
+    sizes = _sizes(grid, sheet, own)
+    _tell_of_passed_over(grid, own, sizes, found)
+    is_kept = equities(grid, sheet, own, sizes, found)
+    if "country" in own and sizes is not None:
+        is_kept &= ~_worthless(sheet, own, is_kept & (sizes == 0).fill_null(False), found)
+    part, rows = _read(grid, sheet.only(is_kept), own, [*needs, *takes])
+    rows = fund_places.with_date(grid, rows, given.day)
+    rows = fund_places.with_countries(grid, part, rows, own.get("country"), given.country)
+    rows = fund_places.with_currencies(grid, rows, given)
+    header = grid.sheet.header[own["currency"]] if "currency" in own else "currency"
+    if "currency" not in grid.mapped and fund_columns.is_any_currency(header, grid.guide.words):
+        fund_places.check_not_the_funds_currency(grid, rows)
     found.understood.append(f"{rows.height:,} equities on {listing(rows['date'].unique().sort())}.")
-    return reshaped(part, rows), found
+    return Holdings(reshaped(part, rows), grid, own, found)
 
 
-def _open(path: Path, options: ReadOptions, page: str | None) -> Sheet:
-    try:
-        sheet = with_rows(open_sheet(path, fund_columns.locate, options, page))
-    except NoTableError:
-        raise DataError(
-            f"{path}: is not a list of holdings. It needs a header with columns such as Ticker, "
-            "Market Value, Quantity, Location and Market Currency."
-        ) from None
-    is_after_title = False
+def _check_one_table(grid: Grid) -> None:
+    sheet, is_after_title = grid.sheet, False
     for number, row in enumerate(sheet.body.iter_rows()):
-        cells = [cell for cell in row if cell is not None and str(cell).strip()]
-        if is_after_title and len(cells) > 2 and fund_columns.locate([list(map(str, cells))]):
-            raise DataError(f"{sheet.place(number)}: a second table starts here. Keep only one.")
-        is_after_title = len(cells) <= 2 if cells else is_after_title
-    return sheet
-
-
-def _columns(sheet: Sheet, given: Given) -> dict[int, Column]:
-    wanted = fund_columns.positions(sheet.header)
-    for i, column in list(wanted.items()):
-        if column.name == "currency" and given.is_local and _is_vague(sheet.header[i]):
-            del wanted[i]
-        elif column.name in given.columns:
-            raise UsageError(
-                f"{sheet.source} gives each holding's {column.name}. Leave --{column.name} out."
+        cells = [str(cell) for cell in row if cell is not None and str(cell).strip()]
+        if is_after_title and len(cells) > 2 and fund_columns.locate(grid.guide.words, [cells]):
+            line = sheet.row_lines()[number]
+            raise DataError(
+                f"{sheet.place(number)}: a second table starts here. Give --rows :{line - 1} for "
+                f"the first, or --header-row {line} for this one."
             )
-    return wanted
+        is_after_title = len(cells) <= 2 if cells else is_after_title
 
 
-def _is_vague(header: str) -> bool:
-    """A column that is only called 'Currency' may have the fund's own."""
-    return plain(header) in ("currency", "wahrung", "devise")
+def _positions(grid: Grid, given: Given) -> dict[str, int]:
+    header, words = grid.sheet.header, grid.guide.words
+    own = fund_columns.positions(header, words, grid.mapped)
+    if len(set(own.values())) < len(own):
+        raise DataError(f"{grid.sheet.source}: one column cannot be two. Correct --map.")
+    is_open = given.is_local and "currency" in own and "currency" not in grid.mapped
+    if is_open and fund_columns.is_any_currency(header[own["currency"]], words):
+        del own["currency"]
+    return own
 
 
-def _sources(sheet: Sheet, own: dict[str, int], given: Given, needs: Sequence[str]) -> str:
-    """Which column gives what. Weights can stand in for values."""
-    names = [name for name in (*needs, "country", "currency") if name not in given.columns]
-    if "value" not in own and "weight" in own:
-        names = ["weight" if name == "value" else name for name in names]
-    if lacking := [name for name in names if name not in own]:
-        like = [h.split("|")[0] for c, h in fund_columns.HEADINGS.items() if c.name in lacking]
-        flags = {"country": "--country CODE", "currency": "--currency local, or CODE"}
-        options = "".join(f", or give {flags[name]}" for name in lacking if name in flags)
-        raise DataError(
-            f"{sheet.source}: has no column like {listing(map(repr, like))}. "
-            f"Add or rename it{options}."
-        )
-    return ", ".join(f"{name} from '{sheet.header[own[name]]}'" for name in names) + "."
+def _sources(grid: Grid, own: Mapping[str, int], given: Given, needs: Sequence[str]) -> str:
+    """Which column gives what. Weights can stand in for values, and names for tickers."""
+    places = [role for role in ("country", "currency") if not getattr(given, role)]
+    stand_ins = {} if "value" in own else {"value": "weight"}
+    roles = [stand_ins.get(role, role) for role in (*needs, *places)]
+    if lacking := [role for role in roles if role not in own]:
+        raise _lacking(grid, own, lacking)
+    return ", ".join(f"{role} from '{grid.sheet.header[own[role]]}'" for role in roles) + "."
 
 
-def _without_worthless(rows: pl.DataFrame, found: Found) -> pl.DataFrame:
-    size = next((pl.col(name) for name in ("value", "weight") if name in rows.columns), pl.lit(1))
-    kept = rows.filter(pl.col("country").is_not_null() | size.ne_missing(0))
-    if count := rows.height - kept.height:
-        found.understood.append(f"Left out: {plural(count, 'row')} of no value or country.")
-    return kept
+def _lacking(grid: Grid, own: Mapping[str, int], roles: Sequence[str]) -> DataError:
+    """An option for every holding is offered only where no column seems to have the role."""
+    taken, options, otherwise = dict(own), [], []
+    for role in roles:
+        position = fund_columns.by_content(grid, role, taken)
+        if position is None and role == "security":
+            position = own.get("name")
+        if position is None and role == "currency":
+            options.append("--currency local")
+            otherwise.append("'local' is each country's own currency; or give a code")
+            continue
+        options.append(grid.mapping(role, position))
+        if position is not None:
+            taken[role] = position
+        elif role == "country":
+            otherwise.append("If all are of one country, give --country CODE")
+        elif role == "weight":
+            otherwise.append(f"For market values, give {grid.mapping('value', None)}")
+    free = [grid.label(i) for i in range(len(grid.headings)) if i not in own.values()]
+    advice = ". ".join([f"Give {' '.join(options)}", *otherwise])
+    return DataError(
+        f"{grid.sheet.source}: has no column that is known as {listing(roles)}. Those without a "
+        f"role are {listing(free, 20)}.\n{advice}."
+    )
 
 
 def _without_less_than(sheet: Sheet, weights: int | None) -> Sheet:
@@ -139,45 +134,67 @@ def _without_less_than(sheet: Sheet, weights: int | None) -> Sheet:
     )
 
 
-def _date(sheet: Sheet, given: date | None, options: ReadOptions) -> date:
-    for row in sheet.titles:
-        title = _AS_OF.fullmatch(" ".join(cell.strip() for cell in row if cell.strip()))
-        if title and (meanings := spelling(title[1])):
-            if given and given in (meanings.dmy, meanings.mdy):
-                return given
-            try:
-                day = parse_date(title[1], options.date_order)
-            except ValueError as error:
-                raise DataError(f"{sheet.source}: its title's date {error}.") from None
-            if given:
-                raise DataError(f"{sheet.source}: is as of {day}, not {given}. Leave --date out.")
-            return day
-    if given is None:
-        raise UsageError(f"{sheet.source} does not say which day it is for. Give --date.")
-    return given
+def _numbers(grid: Grid, sheet: Sheet, own: Mapping[str, int], role: str) -> pl.Series | None:
+    """A column that is only looked at; None if it is lacking or cannot be read."""
+    if role not in own:
+        return None
+    others = [own[name] for name in _SIZES if name in own]
+    try:
+        return typed(sheet, {own[role]: COLUMNS[role]}, grid.options, others).frame[role]
+    except DataError:
+        return None
 
 
-def _with_country_codes(part: Part, rows: pl.DataFrame) -> pl.DataFrame:
-    names = rows["country"].fill_null("")
-    codes = {name: country_code(name, any_language=True) for name in names.unique()}
-    if unknown := sorted(name for name, code in codes.items() if code is None):
-        raise DataError(
-            f"{part.place(names.is_in(unknown).arg_true()[0])}: no country is called "
-            f"{listing(map(repr, unknown))}. Write an ISO 3166 code instead."
+def _sizes(grid: Grid, sheet: Sheet, own: Mapping[str, int]) -> pl.Series | None:
+    """Each row's weight, or else its value. It is zero only where neither is more."""
+    weights, values = (_numbers(grid, sheet, own, role) for role in ("weight", "value"))
+    if weights is None or weights.null_count() == len(weights):
+        return values
+    if values is None:
+        return weights
+    return weights.fill_null(0).abs() + (values != 0).fill_null(True).cast(pl.Float64) * 1e-300
+
+
+def _tell_of_passed_over(
+    grid: Grid, own: Mapping[str, int], sizes: pl.Series | None, found: Found
+) -> None:
+    if grid.passed_over is None or sizes is None:
+        return
+    others = _sizes(grid, _without_less_than(grid.passed_over, own.get("weight")), own)
+    if others is not None and (left := others.abs().sum()) > 0:
+        share = float(left) / (float(left) + float(sizes.abs().sum()))
+        found.understood.append(
+            f"The rows that were not asked for are {share:.2%} of the file's weight."
         )
-    return rows.with_columns(country=names.replace_strict(codes, return_dtype=pl.String))
 
 
-def _local_currencies(rows: pl.DataFrame) -> pl.Series:
-    local = {key: own_currency(*key) for key in rows.select("country", "date").unique().rows()}
-    codes = [local[key] for key in rows.select("country", "date").rows()]
-    return pl.Series(codes, dtype=pl.String)
+def _worthless(sheet: Sheet, own: Mapping[str, int], is_nil: pl.Series, found: Found) -> pl.Series:
+    countries = trimmed(sheet.cells(own["country"]))
+    nowhere = [name for name in countries.unique() if not tidy(name, COLUMNS["country"])]
+    is_worthless = is_nil & countries.is_in(nowhere)
+    if count := int(is_worthless.sum()):
+        found.understood.append(f"Left out: {plural(count, 'row')} of no value or country.")
+    return is_worthless
 
 
-def _check_not_the_funds_currency(path: Path, rows: pl.DataFrame) -> None:
-    if rows["currency"].n_unique() == 1 and {"US", "JP"} <= set(rows["country"]):
-        raise DataError(
-            f"{path}: every holding is in {rows['currency'][0]}, which looks like the fund's own "
-            "currency. Add a column 'Market Currency' with the one that each is quoted in, or "
-            "give --currency local for each country's own."
-        )
+def _read(
+    grid: Grid, sheet: Sheet, own: Mapping[str, int], roles: Sequence[str]
+) -> tuple[Part, pl.DataFrame]:
+    if sheet.body.is_empty():
+        raise DataError(f"{sheet.source}: has no holding of any value. Check the file.")
+    roles = [role for role in (*roles, "country", "currency", "date") if role in own]
+    numbers = [own[role] for role in _SIZES if role in own]
+    part = grid.typed(sheet, {own[role]: COLUMNS[role] for role in roles}, numbers)
+    if "currency" in own:
+        names = part.frame["currency"].unique().drop_nulls()
+        codes = {n: grid.guide.words.currency(n) or n for n in names if len(n.strip()) != 3}
+        part = replace(part, frame=part.frame.with_columns(pl.col("currency").replace(codes)))
+    rows = with_lines(part)
+    for column in (COLUMNS[role] for role in roles if COLUMNS[role].dtype == pl.String):
+        cells = part.frame[column.name]
+        if column.name in _DESCRIPTIONS:
+            plain = {text: tidy(text, column) or None for text in cells.unique().drop_nulls()}
+            rows = rows.with_columns(cells.replace(plain))
+        else:
+            rows = rows.with_columns(tidy_codes(part, column))
+    return part, rows

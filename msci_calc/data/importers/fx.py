@@ -2,51 +2,48 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 
-from msci_calc.checks.fx import implausible_forwards
 from msci_calc.core.errors import DataError, UsageError, listing, plural
 from msci_calc.data.importers.dated import DatedExport
-from msci_calc.data.importers.found import LINE, Found, reshaped
-from msci_calc.data.importers.fx_quotes import Quote, read_quotes
+from msci_calc.data.importers.export import Export
+from msci_calc.data.importers.found import LINE, Found, Known, reshaped
+from msci_calc.data.importers.fx_forwards import Forwards
+from msci_calc.data.importers.fx_quotes import KEYS, Quote, read_quotes, spot_beside
+from msci_calc.data.importers.guide import several
 from msci_calc.data.readers.columns import Part
-from msci_calc.data.readers.options import ReadOptions
 from msci_calc.reference.countries import USD
-
-# One forward point, by the currency that the pair is priced in. Others vary with the vendor.
-POINT_SIZES = {"JPY": 0.01} | dict.fromkeys(
-    ("USD", "EUR", "GBP", "CHF", "CAD", "AUD", "NZD", "SEK", "NOK", "DKK", "SGD", "HKD"), 0.0001
-)
-# Between those currencies, an outright that is further from spot is more likely to be points.
-USUAL_PREMIUM = 0.02
 
 
 def import_fx(
-    path: Path,
-    options: ReadOptions,
+    file: Export,
+    known: Known,
     *,
     base: str | None = None,
     quoted_in: str | None = None,
     pair: str | None = None,
-    column: str | None = None,
+    column: str | Sequence[str] = (),
     forwards: str | None = None,
     point_sizes: Sequence[str] = (),
-    sheet: str | None = None,
 ) -> Found:
     if base and quoted_in:
         raise UsageError("Give --base or --quoted-in, but not both.")
-    found, sizes = Found(), POINT_SIZES | _sizes(point_sizes)
-    export = DatedExport.open(path, options, sheet)
+    found, how = Found(), Forwards.of(forwards, several(point_sizes), file.guide.words)
+    export = DatedExport.of(file, [*KEYS, "rate", "spot"])
     base, quoted_in = base and base.upper(), quoted_in and quoted_in.upper()
-    part, quotes = read_quotes(export, found, base, quoted_in, pair, column)
-    spots = {(quote.base, quote.currency): quote for quote in quotes if quote.tenor == "spot"}
-    quotes = [
-        _outright(part, quote, spots.get((quote.base, quote.currency)), forwards, sizes)
-        for quote in quotes
-    ]
+    part, written = read_quotes(export, found, base, quoted_in, pair, several(column))
+    spots = [quote for quote in written if quote.tenor == "spot"]
+    ahead = _without_doubles([quote for quote in written if quote.tenor != "spot"], found)
+    for quote in ahead:
+        lacks_spot = not any(own.pair == quote.pair for own in spots)
+        if lacks_spot and (how.may_be_points(quote) or "spot" in export.grid.mapped):
+            spots += spot_beside(export, quote, found)
+    for quote in spots:
+        if (bad := ~quote.rows["value"].is_between(0, math.inf, "none")).any():
+            place = f"{part.source}, {part.unit} {quote.rows[LINE].filter(bad)[0]}"
+            raise DataError(f"{place}, column '{quote.label}': a rate must be above zero.")
+    quotes = [*spots, *(how.outright(part, q, _spots(q, spots, known), found) for q in ahead)]
     for tenor in dict.fromkeys(quote.tenor for quote in quotes):
         own = list(_per_usd(part, [quote for quote in quotes if quote.tenor == tenor], found))
         found.understood.append(f"{tenor} per 1 USD: {listing((code for code, _, _ in own), 60)}.")
@@ -58,57 +55,35 @@ def import_fx(
     return found
 
 
-def _sizes(settings: Sequence[str]) -> dict[str, float]:
-    try:
-        sizes = {code.upper(): float(size) for code, size in (s.split("=") for s in settings)}
-    except ValueError:
-        sizes = {"": 0}
-    if not all(0 < size < math.inf for size in sizes.values()):
-        raise UsageError("Write --point-size like HUF=0.01.")
-    return sizes
+def known_spots(known: Known, currency: str) -> pl.DataFrame:
+    """The dates and spots per USD that the data already has."""
+    rows = known("fx").filter(pl.col("spot") > 0, currency=currency)
+    return rows.select("date", "spot").unique("date", keep="first", maintain_order=True)
 
 
-def _outright(
-    part: Part, quote: Quote, spot: Quote | None, forwards: str | None, sizes: dict[str, float]
-) -> Quote:
-    """A forward as an outright rate, checked against the file's own spot."""
-    if quote.is_points and forwards == "outrights":
-        raise UsageError(f"'{quote.label}' says points, but --forwards says outrights.")
-    is_points = quote.tenor != "spot" and (quote.is_points or forwards == "points")
-    spots = (spot or quote).rows.select("date", spot="value").unique("date", maintain_order=True)
-    rows = quote.rows.join(
-        spots.head(spots.height * bool(spot)), on="date", how="left", maintain_order="left"
-    )
+def _without_doubles(quotes: list[Quote], found: Found) -> list[Quote]:
+    """A file may have both the points and the outright of one forward."""
+    outrights = {(quote.pair, quote.tenor) for quote in quotes if quote.quoting == "outright"}
+    kept = []
+    for quote in quotes:
+        if quote.quoting == "usually points" and (quote.pair, quote.tenor) in outrights:
+            found.understood.append(f"Left out: '{quote.label}', as the file has its outright.")
+        else:
+            kept.append(quote)
+    return kept
 
-    def refuse(bad: pl.Series, problem: str) -> None:
-        if bad.any():
-            row = rows.row(bad.arg_true()[0], named=True)
-            raise DataError(
-                f"{part.source}, {part.unit} {row[LINE]}, column '{quote.label}': {problem}."
-            )
 
-    is_near = (rows["value"] / rows["spot"] - 1).abs() <= USUAL_PREMIUM
-    if is_points:
-        if not quote.is_points and is_near.fill_null(False).all():
-            refuse(is_near, "these look like outrights. Leave --forwards points out")
-        if quote.currency not in sizes:
-            raise UsageError(
-                f"the size of a {quote.currency} point is not known. Give it, as --point-size "
-                f"{quote.currency}=0.01."
-            )
-        refuse(rows["spot"].is_null(), "points need that day's spot in the same file. Add it")
-        rows = rows.with_columns(value=pl.col("spot") + pl.col("value") * sizes[quote.currency])
-    advice = "Check --point-size" if is_points else "If it is in points, give --forwards points"
-    if quote.tenor == "spot":
-        refuse(~rows["value"].is_between(0, math.inf, "none"), "a rate must be above zero")
-    else:
-        values = rows["value"].to_numpy(), rows["spot"].clip(1e-300).to_numpy()
-        inverted, far = map(pl.Series, implausible_forwards(*values))
-        refuse(inverted, "the forward looks inverted against its spot. Quote both one way")
-        refuse(far | (rows["value"] <= 0), f"the forward is too far from a spot rate. {advice}")
-        if not (is_points or forwards) and {quote.base, quote.currency} <= POINT_SIZES.keys():
-            refuse(~is_near, "this may be points. Give --forwards points or --forwards outrights")
-    return replace(quote, rows=rows.drop("spot"))
+def _spots(quote: Quote, spots: Sequence[Quote], known: Known) -> pl.DataFrame:
+    """The spot of a forward's pair: the file's own, and on other days what the data has."""
+    own = [spot.rows.select("date", spot="value") for spot in spots if spot.pair == quote.pair]
+    if not own or not quote.rows["date"].is_in(pl.concat(own)["date"].implode()).all():
+        rates = quote.rows.select("date", spot=pl.lit(1.0))
+        for code, power in ((quote.currency, 1), (quote.base, -1)):
+            if code != USD:
+                rates = rates.join(known_spots(known, code), on="date", maintain_order="left")
+                rates = rates.select("date", pl.col("spot") * pl.col("spot_right") ** power)
+        own.append(rates)
+    return pl.concat(own).unique("date", keep="first", maintain_order=True)
 
 
 def _per_usd(

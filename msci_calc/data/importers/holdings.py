@@ -2,78 +2,125 @@
 
 from datetime import date
 from math import fsum
-from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from msci_calc.checks.weights import distance_from_whole
 from msci_calc.core.errors import DataError, UsageError, listing
-from msci_calc.data.importers.found import LINE, Found, reshaped, with_lines
-from msci_calc.data.importers.fund_file import Given, read_holdings
+from msci_calc.data.importers.export import Export
+from msci_calc.data.importers.found import LINE, Found, Known, reshaped, with_lines
+from msci_calc.data.importers.fund_file import Holdings, read_holdings
+from msci_calc.data.importers.fund_places import Given
+from msci_calc.data.importers.fund_prices import add_prices, agree_with_weights, fund_currency_of
+from msci_calc.data.importers.issuers import companies
 from msci_calc.data.readers.columns import Part
-from msci_calc.data.readers.options import ReadOptions
 
 MOST_IN_OTHER_ASSETS = 0.1
 
 
 def import_weights(
-    path: Path,
-    options: ReadOptions,
+    file: Export,
     *,
     index: str | None = None,
     day: date | None = None,
     country: str | None = None,
     currency: str | None = None,
-    sheet: str | None = None,
 ) -> Found:
-    part, found = read_holdings(path, options, sheet, Given(day, country, currency), ["value"])
-    rows = with_lines(part)
+    holdings = read_holdings(file, Given(day, country, currency), ["value"], ["weight"])
+    part, found, rows = holdings.part, holdings.found, with_lines(holdings.part)
     rows = rows.with_columns(value=_sizes(rows, found)).drop("weight", strict=False)
-    is_sound = (rows["value"].is_finite() & (rows["value"] >= 0)).fill_null(False)
-    _refuse(part, ~is_sound, "value", "is missing or negative. Correct or remove the row")
+    is_sound = rows["value"].is_between(0, 1e100).fill_null(False)
+    _refuse(
+        part, ~is_sound, "value", "is missing or negative. Correct it, or leave it out with --where"
+    )
     groups = rows.group_by("date", "country", "currency", maintain_order=True)
     sums = groups.agg("value", pl.col(LINE).first())
     totals = {when: fsum(own["value"]) or 1 for (when,), own in rows.group_by("date")}
     weights = [fsum(values) / totals[when] for when, values in sums.select("date", "value").rows()]
-    sums = sums.drop("value").with_columns(weight=pl.Series(weights), index=_index(path, index))
+    sums = sums.drop("value").with_columns(weight=pl.Series(weights), index=_index(file, index))
     found.parts.append(reshaped(part, sums))
     return found
 
 
 def import_constituents(
-    path: Path,
-    options: ReadOptions,
+    file: Export,
+    known: Known,
     *,
     index: str | None = None,
     day: date | None = None,
     country: str | None = None,
     currency: str | None = None,
-    sheet: str | None = None,
-    known: pl.DataFrame,
+    prices: bool = False,
+    fund_currency: str | None = None,
+    issuers: bool = False,
 ) -> Found:
-    """`known` is the securities table, whose names the holdings must fit in with."""
-    given = Given(day, country, currency)
-    part, found = read_holdings(path, options, sheet, given, ["security", "shares"])
-    rows = with_lines(part)
+    """The holdings' names must fit in with those of the `known` securities table."""
+    is_in_funds = (currency or "").lower() == "fund"
+    if (is_in_funds or fund_currency) and not prices:
+        raise UsageError("--fund-currency and --currency fund are for --prices. Give that too.")
+    given = Given(day, country, "local" if is_in_funds else currency, is_in_funds)
+    takes = ["ticker", "name", "company", "exchange"]
+    takes += ["value", "weight", "price", "fx_rate"] * prices
+    holdings = read_holdings(file, given, ["security", "shares"], takes)
+    part, found, securities = holdings.part, holdings.found, known("securities")
+    rows = _told_apart(part, _named(holdings), securities, found)
+    held = rows.select("date", "security", "shares", LINE, index=_index(file, index))
+    found.parts.append(reshaped(part, held))
+    if is_in_funds:
+        fund_currency = fund_currency_of(holdings, rows, fund_currency)
+        rows = rows.with_columns(currency=pl.lit(fund_currency)).drop("fx_rate", strict=False)
+    listed = _listed(holdings, rows, securities, issuers or prices)
+    if prices:
+        quoted = rows["security"].replace_strict(listed["security"], listed["currency"])
+        if "fx_rate" in rows.columns:  # A rate is that of the file's currency, not of the table's.
+            rows = rows.with_columns(pl.when(quoted == pl.col("currency")).then("fx_rate"))
+        add_prices(holdings, rows.with_columns(currency=quoted), fund_currency, known)
+    return found
+
+
+def _named(holdings: Holdings) -> pl.DataFrame:
+    rows = with_lines(holdings.part)
     if "ticker" in rows.columns:
         rows = rows.with_columns(pl.col("security").fill_null(pl.col("ticker")))
     if "name" in rows.columns and (unlisted := rows.filter(pl.col("security").is_null())).height:
-        found.warn(
-            "assumed",
-            "security",
-            f"these have no ticker, and go by name: {listing(unlisted['name'])}.",
-        )
+        told = f"these have no ticker, and go by name: {listing(unlisted['name'])}."
+        holdings.found.warn("assumed", "security", told)
         rows = rows.with_columns(pl.col("security").fill_null(pl.col("name")))
-    _refuse(part, rows["security"].is_null(), "ticker", "is missing. Fill it in")
-    rows = _told_apart(part, rows, known, found)
-    held = rows.select("date", "security", "shares", LINE, index=_index(path, index))
-    found.parts.append(reshaped(part, held))
-    new = rows.join(known, on="security", how="anti", maintain_order="left")
+    advice = "Name another column with --map security=COLUMN, or leave it out with --where"
+    _refuse(holdings.part, rows["security"].is_null(), "ticker", f"is missing. {advice}")
+    _refuse(holdings.part, rows["currency"].is_null(), "currency", "is missing. Fill it in")
+    return rows
+
+
+def _listed(
+    holdings: Holdings, rows: pl.DataFrame, known: pl.DataFrame, groups: bool
+) -> pl.DataFrame:
+    """Add new securities, and a company to known ones that lack it. Gives each one's currency."""
+    found, facts = holdings.found, ["security", "country", "currency"]
+    if "date" in known.columns:
+        known = known.sort("date", nulls_last=False, maintain_order=True)
+    latest = known.unique("security", keep="last", maintain_order=True)
+    owners = (
+        {}
+        if "company" not in known.columns
+        else dict(known.select("security", "company").drop_nulls().rows())
+    )
+    names = companies(rows, holdings.grid.guide.words, groups, owners, found)
+    new = rows.join(known, on="security", how="anti", maintain_order="left").select(*facts, LINE)
+    undated = known.filter(pl.col("date").is_null()) if "date" in known.columns else known
+    lines = rows.select("security", LINE).filter(
+        pl.col("security").is_in(list(names.keys() - owners))
+    )
+    added = pl.concat(
+        [new, undated.select(facts).join(lines, on="security", maintain_order="left")]
+    )
+    if added.height:
+        company = pl.col("security").replace_strict(names, default=None, return_dtype=pl.String)
+        added = added.with_columns(company=company) if names else added
+        found.others["securities"] = reshaped(holdings.part, added)
     if new.height:
-        found.securities = reshaped(part, new.select("security", "country", "currency", LINE))
         found.understood.append(f"{new['security'].n_unique():,} are new to the securities table.")
-    return found
+    return pl.concat([latest.select(facts), new.select(facts)]).unique("security", keep="first")
 
 
 def _sizes(rows: pl.DataFrame, found: Found) -> pl.Series:
@@ -90,7 +137,7 @@ def _sizes(rows: pl.DataFrame, found: Found) -> pl.Series:
             )
     if "value" not in rows.columns:
         return rows["weight"]
-    if all(_agree(own) for _, own in rows.group_by("date")):
+    if agree_with_weights(rows):
         return rows["value"]
     found.warn(
         "assumed",
@@ -99,17 +146,6 @@ def _sizes(rows: pl.DataFrame, found: Found) -> pl.Series:
         "so the weights are used.",
     )
     return rows["weight"]
-
-
-def _agree(rows: pl.DataFrame) -> bool:
-    """Whether one fund size turns every value into its weight, up to rounding and 1%."""
-    rows = rows.filter(
-        pl.col("value") >= 0, pl.all_horizontal(pl.col("value", "weight").is_finite())
-    )
-    value, weight = rows["value"].clip(1e-100).to_numpy(), rows["weight"].to_numpy()
-    places = next((n for n in range(12) if np.allclose(weight, weight.round(n), 1e-12, 0)), 12)
-    low, high = (weight - 10.0**-places) / value, (weight + 10.0**-places) / value
-    return not len(value) or bool(low.max() <= 1.01 * high.min())
 
 
 def _told_apart(part: Part, rows: pl.DataFrame, known: pl.DataFrame, found: Found) -> pl.DataFrame:
@@ -128,15 +164,20 @@ def _told_apart(part: Part, rows: pl.DataFrame, known: pl.DataFrame, found: Foun
         longer = ticker + "." + pl.col(more).fill_null("")
         tells = is_repeated & (pl.col(more).n_unique().over("date", "security") > 1)
         rows = rows.with_columns(security=pl.when(tells).then(longer).otherwise(ticker))
-    _refuse(part, rows.select(is_repeated).to_series(), "ticker", "is on several rows. Merge them")
+    _refuse(
+        part,
+        rows.select(is_repeated).to_series(),
+        "ticker",
+        "is on several rows. Give --map security=COLUMN for one that tells them apart",
+    )
     if renamed := sorted(rows["security"].filter(rows["security"] != tickers).unique()):
         found.understood.append(f"Repeated tickers are told apart: {listing(renamed)}.")
     return rows
 
 
-def _index(path: Path, index: str | None) -> pl.Expr:
+def _index(file: Export, index: str | None) -> pl.Expr:
     if index is None:
-        raise UsageError(f"{path} does not say which index it stands for. Give --index.")
+        raise UsageError(f"{file.source} does not say which index it stands for. Give --index.")
     return pl.lit(index)
 
 

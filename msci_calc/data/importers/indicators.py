@@ -6,74 +6,77 @@ import polars as pl
 
 from msci_calc.core.errors import DataError, listing
 from msci_calc.data.importers.found import Found
-from msci_calc.data.readers.headers import first_position, heading
+from msci_calc.data.importers.grid import Grid, trimmed
+from msci_calc.data.readers.options import option
 from msci_calc.data.readers.sheet import Sheet
+from msci_calc.reference.vendors import Words
 
-_CODES = {
-    "gdp": r"NY\.GDP\.MKTP\.CD|NGDPD|GDP",
-    "ppp": r"PA\.NUS\.(PRVT\.)?PPP?|PPPEX|PPP|PPP_B1GQ",
+# The IMF's code of a yearly series: its country and its indicator, as in TWN.NGDPD.A.
+SERIES_CODE = r"^([A-Z][A-Z0-9]{2,5})\.([A-Z0-9_]+)\.A$"
+
+# The columns that say what a row holds, each with the tables of words that it may use.
+_FILTERS = {
+    "indicator_code": ("indicator_codes",),
+    "indicator": ("indicator_codes", "indicator_names"),
+    "units": ("indicator_units",),
 }
-_NAMES = {
-    "gdp": r"GDP( \(current US\$\))?|Gross domestic product(, current prices)?",
-    "ppp": r"(Implied )?(PPP|Purchasing power parit(y|ies))( conversion (factor|rate).*| for GDP)?",
-}
-_UNITS = {
-    "gdp": r"(current )?(U\.?S\.? ?(dollars?|\$)|USD)",
-    "ppp": r"(National currency|LCU) per .*(dollar|\$)|NATUSD|XDC_USD",
-}
-# The columns that say what a row holds, as the World Bank, the IMF and the OECD name them.
-_FILTERS = (
-    (("indicatorcode", "seriescode", "weosubjectcode", "transaction"), _CODES),
-    (
-        ("indicatorname", "seriesname", "subjectdescriptor", "indicator"),
-        {table: f"{_CODES[table]}|{_NAMES[table]}" for table in _CODES},
-    ),
-    (("units", "unitmeasure", "measure"), _UNITS),
-)
 _WANTED = {
     "gdp": "GDP in current US$ (NY.GDP.MKTP.CD or NGDPD)",
     "ppp": "PPP per US$ (PA.NUS.PPP or PPPEX)",
 }
-_SCALES = {"": 1, "units": 1, "thousands": 1e3, "millions": 1e6, "billions": 1e9, "trillions": 1e12}
 
 
-def is_header_of(table: str, header: str) -> bool:
+def position(grid: Grid, role: str) -> int | None:
+    return grid.position(role, grid.guide.words.spellings("indicator_headings", role))
+
+
+def is_header_of(table: str, header: str, words: Words) -> bool:
     """Whether a column is named for the indicator, as 'GDP (current US$) [NY.GDP.MKTP.CD]' is."""
-    return bool(re.search(rf"\[({_CODES[table]})\]$", header.strip()))
+    code = re.search(r"\[([^\[\]]+)\]$", header.strip()[-200:])
+    return code is not None and words.says("indicator_codes", table, code[1])
 
 
-def one_indicator(sheet: Sheet, table: str, found: Found) -> Sheet:
-    headings = [heading(text) for text in sheet.header]
-    for names, forms in _FILTERS:
-        if (position := first_position(headings, names)) is not None:
-            cells = sheet.cells(position).cast(pl.String).fill_null("").str.normalize("NFKC")
-            cells = cells.str.replace_all(r"\s+", " ").str.strip_chars()
-            is_wanted = cells.str.contains(f"(?i)^({forms[table]})$")
-            others = listing(map(repr, cells.filter(~is_wanted).unique().sort()))
-            if not is_wanted.any():
-                raise DataError(
-                    f"{sheet.source}: holds {others}, not {_WANTED[table]}. "
-                    "Download that indicator."
-                )
-            if not is_wanted.all():
-                found.understood.append(f"Left out: the rows of {others}.")
-            sheet = sheet.only(is_wanted)
+def one_indicator(grid: Grid, sheet: Sheet, table: str, found: Found) -> Sheet:
+    words, has_code = grid.guide.words, False
+    for role, tables in _FILTERS.items():
+        if (i := position(grid, role)) is None:
+            continue
+        grid.used.add(i)
+        cells = trimmed(sheet.cells(i)).str.normalize("NFKC").str.replace(SERIES_CODE, "$2")
+        # A cell may have both a code and a name, as 'NGDPD: Gross domestic product' has.
+        wanted = [
+            text
+            for text in cells.unique()
+            if any(words.says(own, table, t) for own in tables for t in (text, text.split(":")[0]))
+        ]
+        others = cells.filter(~cells.is_in(wanted)).unique().sort()
+        if not wanted and has_code and role == "indicator":
+            continue
+        if not wanted:
+            raise DataError(
+                f"{sheet.source}: holds {listing(map(repr, others))}, not {_WANTED[table]}. "
+                f"Download that indicator. If it is that, take its rows with "
+                f"{option('where', f'{grid.label(i)}=VALUE')} --map {role}=."
+            )
+        if len(others):
+            found.understood.append(f"Left out: the rows of {listing(map(repr, others))}.")
+        sheet, has_code = sheet.only(cells.is_in(wanted)), has_code or role == "indicator_code"
     return sheet
 
 
-def scales(sheet: Sheet) -> pl.Series:
-    """What each row's figures are to be multiplied by."""
-    headings = [heading(text) for text in sheet.header]
-    if "unitmult" in headings:
-        powers = sheet.cells(headings.index("unitmult")).cast(pl.String).fill_null("0")
-        words, known = powers, {str(power): 10.0**power for power in range(13)}
-    elif "scale" in headings:
-        words, known = sheet.cells(headings.index("scale")).cast(pl.String).fill_null(""), _SCALES
-    else:
-        return pl.repeat(1.0, sheet.body.height, eager=True)
-    found = words.str.strip_chars().str.to_lowercase()
-    found = found.replace_strict({k: float(v) for k, v in known.items()}, default=None)
-    if found.has_nulls():
-        row = found.is_null().arg_true()[0]
-        raise DataError(f"{sheet.place(row)}: the scale '{words[row]}' is not known. Correct it.")
-    return found
+def scales(grid: Grid, sheet: Sheet) -> pl.Series:
+    """What each row's figures are to be multiplied by, from a word or a power of ten."""
+    if (i := position(grid, "scale")) is None:
+        return pl.ones(sheet.body.height, eager=True)
+    grid.used.add(i)
+    cells, factors = trimmed(sheet.cells(i)), {"": 1.0}
+    is_powers = grid.headings[i] == "unitmult"
+    for text in filter(None, cells.unique(maintain_order=True)):
+        is_power = re.fullmatch("[0-9]|1[0-2]" if is_powers else "[0369]|12", text)
+        if (power := text if is_power else grid.guide.words.meaning("scales", text)) is None:
+            raise DataError(
+                f"{sheet.place((cells == text).arg_true()[0])}: the scale '{text}' is not known. "
+                f"Say what it is, as in {option('means', f'{grid.label(i)}:{text}=millions')}."
+            )
+        factors[text] = 10.0 ** int(power)
+    return cells.replace_strict(factors, return_dtype=pl.Float64)

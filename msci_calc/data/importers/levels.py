@@ -1,29 +1,27 @@
 """Index levels. A download's title rows or columns may give the variant and the currency."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
+from datetime import date
+from functools import partial
 
 import polars as pl
 
 from msci_calc.core.errors import DataError
 from msci_calc.core.notices import Notice, notice, texts
 from msci_calc.data.importers.dated import DatedExport
+from msci_calc.data.importers.export import Export
 from msci_calc.data.importers.found import Found
-from msci_calc.data.importers.series import Key, read_series, value_position
-from msci_calc.data.readers.options import ReadOptions
+from msci_calc.data.importers.series import Key, key_positions, named_series, read_series
+from msci_calc.data.importers.values import named_columns, only_column
+from msci_calc.data.readers.options import option
 from msci_calc.data.tables.schemas import SCHEMAS
 from msci_calc.data.tables.table import Table
-from msci_calc.reference.countries import currency_code
+from msci_calc.reference.countries import currency_code, own_currency
+from msci_calc.reference.vendors import Words
 
-_INDEX = ("index", "indexname")
-_INDEX_CODE = ("indexcode", "msciindexcode", "symbol", "ticker")
-_VARIANT = ("variant", "indexvariant", "indexvarianttype", "returntype")
-_CURRENCY = ("currency", "ccy", "isocurrencysymbol", "currencycode")
-_TITLES = {"variant": ("indexlevel", *_VARIANT), "currency": ("währung", "devise", *_CURRENCY)}
-_VARIANTS = {"gross": "gross|grtr", "net": "net|netr", "price": "price|strd"}
-_DATASTREAM = {"U$": "USD", "E": "EUR"}
+_LOCAL = "Local"
 # What a column's header may say of its series. "Price" is also a word for any close.
 _IN_HEADER = {
     "variant": r"(?i)\b(?:net|netr|gross|grtr)\b",
@@ -32,21 +30,27 @@ _IN_HEADER = {
 
 
 def import_levels(
-    path: Path,
-    options: ReadOptions,
+    file: Export,
     *,
     index: str | None = None,
     variant: str | None = None,
     currency: str | None = None,
-    column: str | None = None,
-    sheet: str | None = None,
+    column: str | Sequence[str] = (),
+    all_columns: bool = False,
 ) -> Found:
-    export = DatedExport.open(path, options, sheet)
-    name, facts = _name(export, index), _facts(variant, currency)
-    position = value_position(export, [name, *facts], column, _preferred(export, index))
-    facts = [_with_title(export, position, key) for key in facts]
-    found = read_series(export, "levels", [name, *facts], position)
-    found.notices += _header_doubts(export, position, facts)
+    export, found = DatedExport.of(file, ["index", "variant", "currency", "level"]), Found()
+    keys = [_name(export, index), *_facts(export, variant, currency)]
+    chosen = named_series(export, keys, column, all_columns) or {_level(export, keys): keys[0]}
+    for position, name in chosen.items():
+        facts = [_with_title(export, position, key) for key in keys[1:]]
+        series = read_series(export, "levels", [name, *facts], position)
+        if _titled(export, position, facts[1]) == _LOCAL:
+            _check_local(export, position, str(currency).upper(), series)
+        found.extend(series)
+        found.notices += _header_doubts(export, position, facts)
+    if len(chosen) > 1:
+        pairs = (f"{key.given} from '{export.name(i)}'" for i, key in chosen.items())
+        found.understood = [f"A column for each index: {', '.join(pairs)}."]
     return found
 
 
@@ -54,8 +58,8 @@ def published_levels(
     export: DatedExport, name: str, variant: str, currency: str, column: str | None
 ) -> tuple[pl.DataFrame, list[str]]:
     """The dates and levels to compare an index with, and any signs that they are another's."""
-    own, facts = _name(export, name), _facts(variant, currency)
-    position = value_position(export, [own, *facts], column, _preferred(export, name))
+    own, facts = _name(export, name), _facts(export, variant, currency)
+    (position,) = named_columns(export, [column]) if column else [_level(export, [own, *facts])]
     keys = [own, *(replace(key, may_differ=True) for key in facts)]
     found = read_series(export, "levels", keys, position)
     levels = Table(SCHEMAS["levels"], export.sheet.source, found.parts).rows().frame
@@ -72,45 +76,55 @@ def published_levels(
 
 def _name(export: DatedExport, given: str | None) -> Key:
     """A column 'Index' that holds numbers is the level, unless another is."""
-    has_level = export.position(("level", "value", "close")) is not None
-    is_level = not has_level and export.position(_INDEX) in export.value_positions
-    return Key("index", _INDEX_CODE if is_level else (*_INDEX, *_INDEX_CODE), given)
+    has_level = export.grid.position("level", ["level", "value", "close"]) is not None
+    is_level = not has_level and export.position("index") in export.value_positions
+    meanings = ["index_code"] if is_level else ["index", "index_code"]
+    return Key("index", export.position("index", *meanings), given)
 
 
-def _preferred(export: DatedExport, index: str | None) -> list[str]:
+def _level(export: DatedExport, keys: Sequence[Key]) -> int:
     """Beside a close, a 'Value' is what was traded."""
-    return ["level", index or "level", *["value"] * (not export.has_bars)]
+    named = [keys[0].given or "level", *["value"] * (not export.has_bars)]
+    return only_column(export, "level", [*export.spellings("level"), *named], key_positions(keys))
 
 
-def _facts(variant: str | None, currency: str | None) -> list[Key]:
+def _facts(export: DatedExport, variant: str | None, currency: str | None) -> list[Key]:
     return [
-        Key("variant", _VARIANT, variant, _variant, may_differ=False),
-        Key("currency", _CURRENCY, currency, _currency, may_differ=False),
+        Key(name, export.position(name), given, partial(meaning, export.words), may_differ=False)
+        for name, given, meaning in (
+            ("variant", variant, _variant),
+            ("currency", currency, _currency),
+        )
     ]
 
 
-def _variant(text: str) -> str:
-    found = [v for v, words in _VARIANTS.items() if re.search(rf"\b({words})\b", text, re.I)]
+def _variant(words: Words, text: str) -> str:
+    found = [own for own in words.table("variants") if words.says("variants", own, text)]
     return found[0] if len(found) == 1 else text
 
 
-def _currency(text: str) -> str:
-    return _DATASTREAM.get(text.strip()) or currency_code(text) or text
+def _currency(words: Words, text: str) -> str:
+    is_local = words.says("index_words", "local_currency", text)
+    return _LOCAL if is_local else words.currency(text) or text
 
 
 def _titled(export: DatedExport, position: int, key: Key) -> str | None:
-    title = export.title(_TITLES[key.name], position)
+    title = export.title(export.spellings(f"{key.name}_title", key.name), position)
     said = key.meaning(title) if title and key.meaning else None
-    return None if key.name == "variant" and said not in _VARIANTS else said
+    return None if key.name == "variant" and said not in export.words.table("variants") else said
 
 
 def _with_title(export: DatedExport, position: int, key: Key) -> Key:
     titled = _titled(export, position, key)
     says = f"{export.sheet.source}: its title rows say that the {key.name} is {titled}"
+    if titled == _LOCAL:
+        if key.given is None:
+            country = _country(export, position)
+            code = country and own_currency(country, date.max)
+            raise DataError(f"{says}. Say which that is, with --currency {code or 'CODE'}.")
+        return key
     if titled and key.name == "currency" and not currency_code(titled):
-        raise DataError(
-            f"{says}. Download the series in one currency, or write its ISO code there."
-        )
+        raise DataError(f"{says}. Give its ISO code, with {option('means', f'{titled}=CODE')}.")
     if titled and key.given and titled.lower() != key.given.lower():
         raise DataError(
             f"{says}, but --{key.name} is {key.given}. Download the series that you mean, or "
@@ -119,10 +133,42 @@ def _with_title(export: DatedExport, position: int, key: Key) -> Key:
     return replace(key, given=key.given or titled)
 
 
+def _country(export: DatedExport, position: int) -> str | None:
+    """The country that an index's name starts with, as 'MSCI NEW ZEALAND Standard' does."""
+    name = export.name(position).removeprefix("MSCI").split()
+    starts = (" ".join(name[:count]) for count in (3, 2, 1))
+    whole = (start for start in starts if len(start) > 3 or start in ("USA", "UK"))
+    return next(filter(None, map(export.words.country, whole)), None)
+
+
+def _check_local(export: DatedExport, position: int, currency: str, found: Found) -> None:
+    """Only the index of one country, or of one currency's countries, is in one local currency."""
+    name, country = export.name(position), _country(export, position)
+    source, override = export.sheet.source, option("means", f"{_LOCAL}={currency}")
+    days = found.parts[0].frame["date"].drop_nulls().sort()
+    own = country and own_currency(country, days[-1] if len(days) else date.max)
+    if own and currency not in (own, own_currency(str(country), date.max)):
+        raise DataError(
+            f"{source}: '{name}' is in local currency, which is {own} and not {currency}. Correct "
+            f"--currency. If it is {currency} after all, give {override}."
+        )
+    if not own and export.words.says("index_words", "several_currencies", name):
+        raise DataError(
+            f"{source}: '{name}' in local currencies is in no one currency. Download it in "
+            f"{currency}. To file it under {currency} all the same, give {override}."
+        )
+    told = f"the local currency of '{name}' is taken as {currency}"
+    if own:
+        found.understood.append(f"T{told[1:]}.")
+    else:
+        found.warn("assumed", name, f"{told}. That holds only if all its countries have that one.")
+
+
 def _header_doubts(export: DatedExport, position: int, facts: list[Key]) -> Iterator[Notice]:
     header = export.name(position)
     for key in (key for key in facts if key.given):
-        said = {_variant(word).lower() for word in re.findall(_IN_HEADER[key.name], header)}
+        words = re.findall(_IN_HEADER[key.name], header)
+        said = {_variant(export.words, word).lower() for word in words}
         if said and str(key.given).lower() not in said:
             told = f"the column is called '{header}', but its {key.name} is taken as {key.given}."
             yield notice("assumed", header, told, evidence=key.name)

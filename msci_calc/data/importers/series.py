@@ -1,6 +1,6 @@
 """One column of an export as rows of a table, with the keys that name its series."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -8,35 +8,47 @@ import polars as pl
 from msci_calc.core.errors import DataError, UsageError, listing, plural
 from msci_calc.data.importers.dated import DatedExport
 from msci_calc.data.importers.found import Found, reshaped, with_lines
-from msci_calc.data.readers.columns import Column
+from msci_calc.data.importers.grid import trimmed
+from msci_calc.data.importers.guide import several
+from msci_calc.data.importers.values import series_columns
+from msci_calc.data.readers.columns import Column, Part
 from msci_calc.data.readers.headers import heading
+from msci_calc.data.readers.options import option
 from msci_calc.data.tables.codes import tidy_codes
 from msci_calc.data.tables.schemas import SCHEMAS
 
 
 @dataclass(frozen=True)
 class Key:
-    """A column that names the series. It comes from the file, under `headings`, or is `given`.
+    """A column that names the series. It comes from the file, at `position`, or is `given`.
 
     `meaning` gives our word for the file's. If it `may_differ`, a file's only value gives way to
     the given one, as a vendor's name for an index does to the user's.
     """
 
     name: str
-    headings: Sequence[str]
+    position: int | None
     given: str | None
     meaning: Callable[[str], str] | None = None
     may_differ: bool = True
 
 
-def value_position(
-    export: DatedExport,
-    keys: Sequence[Key],
-    column: str | None,
-    preferred: Sequence[str],
-    extras: Sequence[int] = (),
-) -> int:
-    return export.chosen(column, preferred, but=[*_in_file(export, keys), *extras])
+def key_positions(keys: Sequence[Key]) -> list[int]:
+    return [key.position for key in keys if key.position is not None]
+
+
+def named_series(
+    export: DatedExport, keys: Sequence[Key], column: str | Sequence[str], takes_all: bool
+) -> dict[int, Key]:
+    """The columns that the user asks for, if any, each with the first key, which is its name."""
+    name = keys[0]
+    chosen = series_columns(export, several(column), takes_all, key_positions(keys))
+    if any(chosen.values()) and name.given:
+        raise UsageError(
+            f"Leave --{name.name} out, and name each series with its column, as in "
+            f"{option('column', f'{export.name(next(iter(chosen)))}={name.given}')}."
+        )
+    return {i: replace(name, given=own or name.given) for i, own in chosen.items()}
 
 
 def read_series(
@@ -47,22 +59,26 @@ def read_series(
     extras: Mapping[int, Column] | None = None,
 ) -> Found:
     """Where the file has a key's column too, the given value picks its rows."""
-    schema, extras, in_file = SCHEMAS[table], extras or {}, _in_file(export, keys)
+    schema, extras = SCHEMAS[table], extras or {}
+    in_file = {key.position: key for key in keys if key.position is not None}
     declared = {column.name: column for column in schema.columns}
     value = declared[str(schema.observation)]
-    if lacking := [key for key in keys if key.given is None and key not in in_file.values()]:
+    if len({position, *in_file, *extras}) <= len(key_positions(keys)) + len(extras):
+        raise UsageError(
+            f"{export.sheet.source}: one column cannot be two. Correct --map or --column."
+        )
+    check_one_series(export, keys[0].name, in_file, position, keys[0].given)
+    if lacking := [key for key in keys if key.given is None and key.position is None]:
         flags = " and ".join(f"--{key.name}" for key in lacking)
         raise UsageError(f"{export.sheet.source} does not say which series it holds. Give {flags}.")
-    wanted = {i: _as_read(key, declared[key.name]) for i, key in in_file.items()} | {
-        position: value
-    }
-    part = export.read(wanted | dict(extras))
+    wanted = {i: _as_read(key, declared[key.name]) for i, key in in_file.items()}
+    dates, values = export.name(export.date_position(position)), export.name(position)
+    found = Found(understood=[f"Dates from '{dates}', values from '{values}'."])
+    part = _read(export, wanted | {position: value} | dict(extras), keys[0])
     for key in (key for key in in_file.values() if key.meaning):
         ours = pl.col(key.name).replace(_meanings(part.frame[key.name], key))
         part = replace(part, frame=part.frame.with_columns(ours))
     rows = with_lines(part).with_columns(tidy_codes(part, wanted[i]) for i in in_file)
-    dates, values = export.name(export.date_position(position)), export.name(position)
-    found = Found(understood=[f"Dates from '{dates}', values from '{values}'."])
     for key in (key for key in keys if key.given is not None):
         rows = _picked(export, rows, key, declared[key.name].choices, found)
     has_value = pl.any_horizontal(pl.col(c.name).is_not_null() for c in (value, *extras.values()))
@@ -72,8 +88,66 @@ def read_series(
     return found
 
 
-def _in_file(export: DatedExport, keys: Sequence[Key]) -> dict[int, Key]:
-    return {i: key for key in keys if (i := export.position(key.headings)) is not None}
+def check_one_series(
+    export: DatedExport, role: str, keys: Collection[int], position: int, given: str | None = None
+) -> None:
+    """Refuse a long file whose column of names is not known, before its series are taken for one.
+
+    Such a column tells apart the rows of one date, or has the `given` name among others.
+    """
+    if role in export.grid.mapped:
+        return
+    sheet, known = export.sheet, [export.date_position(position), *keys]
+    own, numbers = [f"c{i}" for i in known], set(export.value_positions)
+    rows = pl.DataFrame({f"c{i}": trimmed(sheet.cells(i)) for i in (*known, position)})
+    rows = rows.with_row_index().filter(pl.col(own[0]) != "", pl.col(f"c{position}") != "")
+    has_repeats = rows.height > 0 and _repeat(rows, own)
+    if has_repeats:  # A row that is merely there twice is no other series.
+        rows = rows.unique([*own, f"c{position}"], keep="first", maintain_order=True)
+        has_repeats = _repeat(rows, own)
+    sought = None if keys or given is None else given.strip().lower()
+    others = [i for i in range(min(len(sheet.header), 50)) if i not in (*known, position)]
+    for i in sorted(others, key=numbers.__contains__):
+        if not (has_repeats or (sought and (i not in numbers or sought.isdecimal()))):
+            continue
+        cells = trimmed(sheet.cells(i)).gather(rows["index"])
+        count = cells.n_unique()
+        # Names are no measurements, and a code that is a number comes again on other dates.
+        if count < 2 or cells.str.contains(r"^-?\d*[.,]\d+(e0)?$").any():
+            continue
+        if i in numbers and 2 * count > rows.height:
+            continue
+        tells = has_repeats and rows.select(*own, cells.alias("names")).n_unique() == rows.height
+        if tells or (sought and sought in cells.str.to_lowercase()):
+            raise DataError(
+                f"{sheet.source}: its rows are of several series, which '{export.name(i)}' tells "
+                f"apart. Give {export.grid.mapping(role, i)}, or take one with "
+                f"{option('where', f'{export.grid.label(i)}=VALUE')}."
+                + f" If they are all one, give --map {role}=."
+                * (not tells)
+            )
+
+
+def _repeat(rows: pl.DataFrame, key: Sequence[str]) -> bool:
+    """Whether a quarter of the rows or more have the key of another."""
+    return 4 * (rows.height - rows.n_unique(key)) >= rows.height
+
+
+def _read(export: DatedExport, columns: Mapping[int, Column], name: Key) -> Part:
+    """All rows, since they help to settle spellings; but another series' bad cell is no fault."""
+    try:
+        return export.read(columns)
+    except DataError:
+        if name.position is None or name.given is None:
+            raise
+        names = trimmed(export.sheet.cells(name.position)).str.to_lowercase()
+        if not (is_wanted := names == name.given.strip().lower()).any() or is_wanted.all():
+            raise
+    sheet = export.sheet.only(is_wanted | (names == ""))
+    told = f"Left out: the rows of any other {name.name} than {name.given}."
+    part = DatedExport(replace(export.grid, sheet=sheet)).read(columns)
+    export.grid.understood.append(told)
+    return part
 
 
 def _as_read(key: Key, declared: Column) -> Column:

@@ -38,7 +38,7 @@ class Part:
 
     `frame` has the declared columns that the file has, in their declared types, with null for a
     missing value. `lines` gives each row's place in the file; without it, rows count up from
-    `first_line`.
+    `first_line`. `columns` gives each row's column, if several were stacked.
     """
 
     source: str
@@ -47,11 +47,13 @@ class Part:
     first_line: int = 1
     lines: pl.Series | None = None
     notices: tuple[Notice, ...] = ()
+    columns: pl.Series | None = None
 
     def place(self, row: int) -> str:
         """Where a row of the frame stands, as 'data/levels.csv, line 12'."""
         line = self.first_line + row if self.lines is None else self.lines[row]
-        return f"{self.source}, {self.unit} {line}"
+        column = "" if self.columns is None else f", column '{self.columns[row]}'"
+        return f"{self.source}{column}, {self.unit} {line}"
 
 
 class CellError(ValueError):

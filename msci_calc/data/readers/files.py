@@ -57,18 +57,6 @@ def read_sheet(sheet: Sheet, columns: Sequence[Column], options: ReadOptions) ->
     return typed(data_rows(sheet, wanted), wanted, options)
 
 
-def open_sheet(
-    path: Path,
-    locate: Locate,
-    options: ReadOptions,
-    page: str | None = None,
-    headings: Collection[str] | None = None,
-    only: Only | None = None,
-) -> Sheet:
-    """The table in a file of any supported format."""
-    return load(path, options, page, headings=headings, only=only)(locate, HEAD_ROWS)
-
-
 def load(
     path: Path,
     options: ReadOptions,

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from msci_calc.core.errors import DataError, did_you_mean, listing
 from msci_calc.data.readers.columns import Column
@@ -13,11 +13,6 @@ def heading(text: str) -> str:
     """A column's name without case, spaces or punctuation: 'Rate Pct' is like 'rate_pct'."""
     text = unicodedata.normalize("NFKC", text).casefold().replace("%", "pct")
     return re.sub(r"[\W_]+", "", text)
-
-
-def first_position(headings: Sequence[str], wanted: Iterable[str]) -> int | None:
-    """Where the first of the `wanted` headings that a header has stands in it."""
-    return next((headings.index(name) for name in wanted if name in headings), None)
 
 
 def header_with(columns: Sequence[Column]) -> Locate:
@@ -45,7 +40,7 @@ def positions(sheet: Sheet, columns: Sequence[Column]) -> dict[int, Column]:
             found[places[0]] = column
         elif not column.optional:
             raise missing_columns(sheet.source, [sheet.header], columns)
-        elif near := [name for name in sorted(unknown) if _is_slip(name, heading(column.name))]:
+        elif near := [name for name in sorted(unknown) if is_slip(name, heading(column.name))]:
             raise DataError(
                 f"{sheet.source}: the column '{sheet.header[headings.index(near[0])]}' would be "
                 f"ignored. Name it '{column.name}' if it is that, or else something less alike."
@@ -67,7 +62,7 @@ def missing_columns(source: str, rows: Sequence[Row], columns: Sequence[Column])
     )
 
 
-def _is_slip(written: str, name: str) -> bool:
+def is_slip(written: str, name: str) -> bool:
     """Whether a name is another misspelt: 'dividends' is, but 'forward_3m' is no 'forward_1m'."""
     import difflib
 

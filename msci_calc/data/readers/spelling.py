@@ -50,8 +50,8 @@ def spelling(text: str) -> Spelling | None:
         text, has_time = text[: time.start()], bool(re.search("[1-9]", time[1]))
     if found := _YEAR_LAST.fullmatch(text):
         first, _, second, year = found.groups()
-        dmy, mdy = _date(year, second, first), _date(year, first, second)
-        ymd = _date(first, second, year) if len(first) == len(year) == 2 else None
+        dmy, mdy = date_from(year, second, first), date_from(year, first, second)
+        ymd = date_from(first, second, year) if len(first) == len(year) == 2 else None
         return Spelling(dmy, mdy, ymd, has_time) if dmy or mdy else None
     day = _unambiguous(text)
     return Spelling(day, day, None, has_time) if day else None
@@ -77,11 +77,15 @@ def parse_date(text: str, date_order: str | None = None) -> date:
     return day
 
 
+def month_number(name: str) -> int | None:
+    return _names()[0].get(name.lower())
+
+
 def _unambiguous(text: str) -> date | None:
     if found := _YEAR_FIRST.fullmatch(text):
-        return _date(found[1], found[3], found[4])
+        return date_from(found[1], found[3], found[4])
     if found := _COMPACT.fullmatch(text) or _LETTERED.fullmatch(text):
-        return _date(*found.groups())
+        return date_from(*found.groups())
     if found := _SERIAL.fullmatch(text):
         return _SERIAL_ZERO + timedelta(int(found[1])) if int(found[1]) in _SERIALS else None
     return _with_month_name(text)
@@ -97,10 +101,10 @@ def _with_month_name(text: str) -> date | None:
     months, weekdays = _names()
     if len(day) > 2 or len(year) not in (2, 4) or words[-1] not in months:
         return None
-    return _date(year, months[words[-1]], day) if set(words[:-1]) <= weekdays else None
+    return date_from(year, months[words[-1]], day) if set(words[:-1]) <= weekdays else None
 
 
-def _date(year: str, month: str | int, day: str) -> date | None:
+def date_from(year: str, month: str | int, day: str) -> date | None:
     """Two-digit years run from 1969 to 2068, as in POSIX."""
     number = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000)
     try:

@@ -15,6 +15,13 @@ _TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui")
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non")
 
 
+class BadCellError(DataError):
+    """A cell that cannot be read, with its row and the position of its column in the sheet."""
+
+    row: int
+    position: int
+
+
 def typed(
     sheet: Sheet, wanted: Mapping[int, Column], options: ReadOptions, numbers: Sequence[int] = ()
 ) -> Part:
@@ -35,14 +42,16 @@ def typed(
             else:
                 found = _as_flags(cells) if column.kind == "flag" else _as_text(cells)
             columns.append(found.alias(column.name))
-        except CellError as error:
-            problems.append((error.row, position, str(error)))
+        except CellError as bad:
+            problems.append((bad.row, position, str(bad)))
         except pl.exceptions.PolarsError:
             problems.append((0, position, f"holds {cells.dtype}, which is no {column.kind}"))
     if problems:
         row, position, problem = min(problems)
         name = sheet.header[position].strip() or position + 1
-        raise DataError(f"{sheet.place(row)}, column '{name}': {problem}.")
+        error = BadCellError(f"{sheet.place(row)}, column '{name}': {problem}.")
+        error.row, error.position = row, position
+        raise error
     return Part(sheet.source, pl.DataFrame(columns), sheet.unit, sheet.first_line, sheet.lines)
 
 
