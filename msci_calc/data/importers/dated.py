@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import groupby
 from pathlib import Path
@@ -28,9 +28,12 @@ from msci_calc.data.readers.spelling import is_serial, spelling
 from msci_calc.reference.vendors import Words
 
 
-@dataclass(frozen=True)
 class DatedExport:
-    grid: Grid
+    def __init__(self, table: Grid | Sheet, options: ReadOptions | None = None) -> None:
+        """A bare sheet is read with these `options`, and without a guide."""
+        self.grid = (
+            Grid(table, options or ReadOptions(), Guide()) if isinstance(table, Sheet) else table
+        )
 
     @classmethod
     def of(cls, export: Export, roles: Collection[str]) -> "DatedExport":
