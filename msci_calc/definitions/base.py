@@ -1,11 +1,22 @@
 """The keys that every family has."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field, PrivateAttr, field_validator
 
+from msci_calc.core.arrays import Array, Days, Ints
 from msci_calc.definitions.fields import Currency, Date, IndexName, Model, Name, Variant
+from msci_calc.definitions.steps import (
+    Dated,
+    FeeStep,
+    NotNegative,
+    Percent,
+    PointsStep,
+    steps_in_force,
+    values_of,
+)
 
 
 class Definition(Model):
@@ -28,8 +39,12 @@ class Definition(Model):
     parent_currency: Currency | None = Field(
         None, description="Take the parent's levels in this currency, and convert them at spot."
     )
-    fee_pct: float = Field(0, ge=0, lt=100, description="A yearly fee or decrement, in percent.")
-    fee_points: float = Field(0, ge=0, description="A yearly decrement, in index points.")
+    fee_pct: Annotated[Any, Dated(Percent, FeeStep)] = Field(
+        0.0, description="A yearly fee or decrement in percent, or dated steps."
+    )
+    fee_points: Annotated[Any, Dated(NotNegative, PointsStep)] = Field(
+        0.0, description="A yearly decrement in points, or dated steps."
+    )
     fee_day_basis: Literal[360, 365] = Field(360, description="Days in the fee's year.")
 
     _source: str = PrivateAttr("its definition")
@@ -43,6 +58,16 @@ class Definition(Model):
     def source(self) -> str:
         """The file that holds the definition."""
         return self._source
+
+    def in_force(self, key: str, days: Days) -> Array:
+        """The value on each day of a key that may have dated steps."""
+        return np.array(values_of(getattr(self, key)))[self.step_on(key, days)]
+
+    def step_on(self, key: str, days: Days) -> Ints:
+        """For each day, the position among `values_of` that key of the value in force."""
+        if isinstance(value := getattr(self, key), tuple):
+            return steps_in_force(key, value, days, self.source)
+        return np.zeros(len(days), dtype=np.int64)
 
     @property
     def weights_source(self) -> str:

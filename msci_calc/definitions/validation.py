@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from msci_calc.core.errors import DefinitionError, did_you_mean, plural
 from msci_calc.definitions.base import Definition, Models
 from msci_calc.definitions.drafts import Draft
 from msci_calc.definitions.entries import LONGEST_NAME
+from msci_calc.definitions.steps import Dated
 
 M = TypeVar("M", bound=BaseModel)
 MOST_PROBLEMS = 20  # That are explained, of one definition.
@@ -85,9 +87,14 @@ def _explained(model: type[BaseModel], draft: Draft, problem: ErrorDetails) -> s
 
 
 def _keys(model: type[BaseModel], under: str | None) -> list[str]:
-    models = [model] if under is None else _models(model.model_fields[under].annotation)
+    models = [model] if under is None else _under(model.model_fields[under])
     fields = (item for each in models for item in each.model_fields.items())
     return [field.alias or name for name, field in fields if not field.exclude]
+
+
+def _under(field: FieldInfo) -> list[type[BaseModel]]:
+    steps = [mark.step for mark in field.metadata if isinstance(mark, Dated)]
+    return steps or list(_models(field.annotation))
 
 
 def _models(annotation: Any) -> Iterator[type[BaseModel]]:

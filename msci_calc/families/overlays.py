@@ -18,9 +18,10 @@ def less_fee(gross: Calculation, index: Definition) -> Calculation:
         return gross
     day_count = days_between(gross.days[:-1], gross.days[1:])
     years = day_count / index.fee_day_basis
-    fee = -index.fee_pct / 100 * years
+    fee_pct, fee_points = (index.in_force(key, gross.days[1:]) for key in ("fee_pct", "fee_points"))
+    fee = -fee_pct / 100 * years
     if index.fee_points:
-        points = index.fee_points * years
+        points = fee_points * years
         level = _less_points(index.base_value, gross.returns + fee, points)
         fee = fee - points / np.where(level[:-1] > 0, level[:-1], np.nan)
     else:
@@ -29,7 +30,7 @@ def less_fee(gross: Calculation, index: Definition) -> Calculation:
     def account(i: int) -> Account:
         before = gross.account(i)
         formula = (
-            f"fee = -({index.fee_pct:g}% + {index.fee_points:g} points / {level[i - 1]:.10g}) x "
+            f"fee = -({fee_pct[i - 1]:g}% + {fee_points[i - 1]:g} points / {level[i - 1]:.10g}) x "
             f"{day_count[i - 1]}/{index.fee_day_basis} = {fee[i - 1]:.10g}, added to that return"
         )
         return replace(before, formulas=[*before.formulas, formula])

@@ -1,44 +1,29 @@
 """Short daily indexes: section 2 of the Short and Leveraged Daily Indices Methodology."""
 
-from collections.abc import Callable
 from typing import Annotated, Any
 
-import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, field_serializer
+from pydantic import Field
 
 from msci_calc.core.arrays import Floats, Ints, compound
 from msci_calc.core.days import DAYS_A_YEAR
 from msci_calc.definitions.base import Definition
-from msci_calc.definitions.fields import Step, in_date_order
 from msci_calc.definitions.rates import Rate
+from msci_calc.definitions.steps import Dated, NotNegative, ValueStep
 from msci_calc.families.calculation import Account, Calculation, Family
 from msci_calc.families.daily_reset import daily_inputs, reset_account, resets
 from msci_calc.market.inputs import Inputs
-from msci_calc.market.rates import steps_in_force
 
 
-class CostStep(Step):
-    bp: float = Field(ge=0, description="The cost in basis points a year.")
-
-
-def _as_steps(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return value
-    return [value if isinstance(value, dict) else {"bp": value}]
+class CostStep(ValueStep):
+    bp: NotNegative = Field(description="The cost in basis points a year.")
 
 
 class Short(Definition):
     rate: Rate = Field(description="The overnight rate earned on capital and sale proceeds.")
-    borrow_cost_bp: Annotated[
-        tuple[CostStep, ...],
-        AfterValidator(in_date_order),
-        BeforeValidator(_as_steps, json_schema_input_type=float | list[CostStep]),
-    ] = Field(description="The stock borrowing cost in basis points a year, or dated steps.")
+    borrow_cost_bp: Annotated[Any, Dated(NotNegative, CostStep)] = Field(
+        description="The stock borrowing cost in basis points a year, or dated steps."
+    )
     leverage: float = Field(1, gt=0, le=100, description="Times the level that is sold short.")
-
-    @field_serializer("borrow_cost_bp", mode="wrap")
-    def _as_written(self, steps: tuple[CostStep, ...], dump: Callable[[Any], Any]) -> Any:
-        return steps[0].bp if len(steps) == 1 and steps[0].start is None else dump(steps)
 
 
 def short_terms(
@@ -54,8 +39,7 @@ def short_terms(
 
 def calculate(index: Short, inputs: Inputs) -> Calculation:
     daily, k = daily_inputs(inputs, index.rate), index.leverage
-    in_force = steps_in_force(inputs, "borrow_cost_bp", index.borrow_cost_bp, daily.days[1:])
-    cost_bp = np.array([step.bp for step in index.borrow_cost_bp], dtype=float)[in_force]
+    cost_bp = index.in_force("borrow_cost_bp", daily.days[1:])
     equity, interest, borrowing = short_terms(
         daily.parent_return, daily.rate_pct / 100, cost_bp / 10_000, daily.day_count, k
     )

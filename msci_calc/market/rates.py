@@ -1,43 +1,24 @@
 """Interest rates through their splices."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from msci_calc.checks.rates import of_another_currency
-from msci_calc.core.arrays import Days, Floats, Ints
-from msci_calc.core.days import as_date, as_day
+from msci_calc.core.arrays import Floats
+from msci_calc.core.days import as_date
 from msci_calc.core.errors import DataError, DefinitionError, did_you_mean, listing
 from msci_calc.definitions import shipped
-from msci_calc.definitions.fields import Step
 from msci_calc.definitions.rates import RateStep, Steps
+from msci_calc.definitions.steps import steps_in_force
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need, Series
 
 
-def step_numbers(steps: Sequence[Step], days: Days) -> Ints:
-    """For each day, the position of the step in force; -1 before the first."""
-    starts = np.array([as_day(step.start) for step in steps if step.start], dtype="datetime64[D]")
-    return np.searchsorted(starts, days, side="right") - (steps[0].start is not None)
-
-
-def steps_in_force(inputs: Inputs, key: str, steps: Sequence[Step], days: Days) -> Ints:
-    """Like `step_numbers`, where every day must have a step."""
-    numbers = step_numbers(steps, days)
-    if len(days) and numbers[0] < 0:
-        raise DefinitionError(
-            f"'{key}' starts on {steps[0].start} but is needed on {days[0]}. "
-            f"Remove 'from' from its first step in {inputs.scope.source}."
-        )
-    return numbers
-
-
-def rate_pct(inputs: Inputs, steps: Steps, need: Need, serves: Days | None = None) -> Floats:
+def rate_pct(inputs: Inputs, steps: Steps, need: Need) -> Floats:
     """The rate in percent a year for each date, with its step's lag and spread.
 
-    The step is the one in force on the first index day whose return the value `serves`.
+    The step is the one in force on the first index day whose level uses the value.
     """
-    in_force = steps_in_force(inputs, "rate", steps, need.first_use if serves is None else serves)
+    in_force = steps_in_force("rate", steps, need.first_level, inputs.scope.source)
     values = np.empty(len(need))
     for number, step in enumerate(steps):
         uses = in_force == number

@@ -14,9 +14,9 @@ from msci_calc.core.days import Day, add_weekdays, as_day, weekdays
 from msci_calc.core.errors import CalcError, plural
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.rates import Steps
+from msci_calc.definitions.steps import step_numbers
 from msci_calc.engine.calculator import Calculator
 from msci_calc.market.parents import Parent
-from msci_calc.market.rates import step_numbers
 from msci_calc.reference.countries import USD
 
 Wants = Iterator[Want]

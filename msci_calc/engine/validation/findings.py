@@ -16,6 +16,7 @@ from msci_calc.data.tables.schemas import SCHEMAS
 from msci_calc.data.tables.table import Table
 from msci_calc.definitions.advice import advising, grouped
 from msci_calc.definitions.base import Definition
+from msci_calc.definitions.steps import step_numbers
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.validation.tables import Finding, table_findings, unread_files
 from msci_calc.engine.workspace import Workspace
@@ -24,7 +25,7 @@ from msci_calc.market.fx import Fx
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.market import Market
 from msci_calc.market.parents import Parent
-from msci_calc.market.rates import rate_pct, step_numbers
+from msci_calc.market.rates import rate_pct
 from msci_calc.market.series import Need, Series
 
 

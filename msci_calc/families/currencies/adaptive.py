@@ -66,7 +66,7 @@ def calculate(index: AdaptiveHedged, inputs: Inputs) -> Calculation:
             reasons[f"{factor}_vote"] = np.where(held, signals.vote(factor, values), np.nan)
         return adaptive_ratio(signal, index.short_history_hedges) * held, reasons
 
-    hedged = hedge(index, inputs, 1, by_vote)
+    hedged = hedge(index, inputs, lambda days: np.ones(len(days), dtype=np.int64), by_vote)
 
     def account(i: int) -> Account:
         own = hedged.account(i)

@@ -43,7 +43,7 @@ def calculate(index: DailyHedged, inputs: Inputs) -> Calculation:
     sized, sold = (Need.for_positions(on, sold_on, settled_on) for on in (days[:-1], sold_on))
     weights = required_weights(inputs, has_levels=True).read(sized, sold_on).by_currency()
     currencies = weights.items
-    ratio = hedge_ratios(inputs, index.hedge_ratio, currencies)
+    ratio = hedge_ratios(index, inputs, currencies, settled_on)
     ratio = np.where(index.excluded(currencies, settled_on), 0.0, ratio)
     hedged = weights.values * ratio
     held = hedged > 0

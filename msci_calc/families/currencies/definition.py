@@ -11,15 +11,30 @@ from msci_calc.core.days import as_day
 from msci_calc.core.notices import notice
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.fields import Currency, Date, Model, Name, as_list, by_code
+from msci_calc.definitions.steps import Dated, ValueStep, values_of
 from msci_calc.market.fx import Fx
 from msci_calc.market.inputs import Inputs
 
+Lag = Annotated[int, Field(ge=0, le=1)]  # Weekdays before a roll.
 Ratio = Annotated[float, Field(ge=0, le=5)]
-HedgeRatio = Annotated[
+Ratios = Annotated[
     Annotated[Ratio, Tag("<number>")]
     | Annotated[dict[Currency, Ratio], BeforeValidator(by_code), Tag("<map>")],
     Discriminator(lambda value: "<map>" if isinstance(value, dict) else "<number>"),
-    Field(description="The fraction hedged: one for all, or one per currency (1 where not named)."),
+]
+
+
+class RatioStep(ValueStep):
+    ratio: Ratios = Field(description="One for all currencies, or one for each.")
+
+
+HedgeRatio = Annotated[
+    Any,
+    Dated(Ratios, RatioStep),
+    Field(
+        description="The fraction hedged: one for all, or one per currency (1 where not named); "
+        "or dated steps."
+    ),
 ]
 
 
@@ -69,17 +84,16 @@ class CurrencyDefinition(Definition):
         return Fx(inputs, self.currency, advice)
 
 
-def hedge_ratios(inputs: Inputs, ratio: float | dict[str, float], currencies: list[str]) -> Floats:
-    """The ratio for each currency. The home currency is never hedged."""
-    given = ratio if isinstance(ratio, dict) else dict.fromkeys(currencies, ratio)
-    for currency in sorted(given.keys() - set(currencies)):
-        inputs.ledger.note(
-            notice(
-                "unused-key",
-                "hedge_ratio",
-                f"hedge_ratio names {currency}, which the parent does not hold.",
-                evidence=(inputs.scope.weights_from, currency),
-            )
-        )
-    home = inputs.scope.currency
-    return np.array([0.0 if c == home else given.get(c, 1.0) for c in currencies], dtype=float)
+def hedge_ratios(
+    index: CurrencyDefinition, inputs: Inputs, currencies: list[str], days: Days
+) -> Floats:
+    """The ratio for each day's return and each currency. The home currency is never hedged."""
+    rows = []
+    for ratio in values_of(vars(index)["hedge_ratio"]):
+        given = ratio if isinstance(ratio, dict) else dict.fromkeys(currencies, ratio)
+        for currency in sorted(given.keys() - set(currencies)):
+            message = f"hedge_ratio names {currency}, which the parent does not hold."
+            evidence = inputs.scope.weights_from, currency
+            inputs.ledger.note(notice("unused-key", "hedge_ratio", message, evidence=evidence))
+        rows.append([0.0 if c == index.currency else given.get(c, 1.0) for c in currencies])
+    return np.array(rows, dtype=float)[index.step_on("hedge_ratio", days)]

@@ -67,7 +67,7 @@ class Forwards:
         months: Months,
         weights: Weights,
         ratio: Floats,
-        notional_lag: int,
+        notional_lag: int | Ints,
         interpolate: Interpolation,
     ) -> "Forwards":
         currencies, month = weights.items, months.month

@@ -10,7 +10,7 @@ from msci_calc.core.days import DAYS_A_YEAR
 from msci_calc.definitions.fields import lower
 from msci_calc.definitions.rates import Rate
 from msci_calc.families.calculation import Account, Calculation, Family
-from msci_calc.families.currencies.definition import CurrencyDefinition, hedge_ratios
+from msci_calc.families.currencies.definition import CurrencyDefinition
 from msci_calc.families.currencies.forwards import Forwards, from_one_month, from_one_week
 from msci_calc.families.currencies.months import Months, check_starts_on_month_end
 from msci_calc.families.currencies.rolls import return_in_words, roll_in_words
@@ -39,7 +39,7 @@ def calculate(index: FxHedge, inputs: Inputs) -> Calculation:
     months = Months.of(fx.every_weekday(major_currency(code)[0] for _, code in source.pairs))
     weights = source.read(months.at_rolls(1), months.roll_days).by_currency()
     interpolate = from_one_week if index.interpolation == "one_week" else from_one_month
-    ratio = hedge_ratios(inputs, 1.0, weights.items)
+    ratio = np.where(np.array(weights.items) == index.currency, 0.0, 1.0)
     forwards = Forwards.sell(index, fx, months, weights, ratio, 1, interpolate)
 
     odd_days, gain = months.odd_days, forwards.gain

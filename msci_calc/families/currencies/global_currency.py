@@ -8,7 +8,7 @@ import polars as pl
 from pydantic import Field
 
 from msci_calc.core.arrays import Days, Floats, Ints, row_sums, simple_returns, sums_by
-from msci_calc.core.days import DAYS_A_YEAR, Day, add_weekdays, as_date, days_between
+from msci_calc.core.days import DAYS_A_YEAR, Day, as_date, days_between
 from msci_calc.core.errors import DataError, DefinitionError
 from msci_calc.definitions.fields import LATEST
 from msci_calc.definitions.rates import Rate
@@ -58,7 +58,7 @@ def calculate(index: GlobalCurrency, inputs: Inputs) -> Calculation:
     held = weight > 0
     spot = 1 / fx.table_per_home(currencies, at_rolls, held)
     forward = 1 / fx.table_per_home(currencies, at_rolls, held, "forward_1m")
-    home_rate = rate_pct(inputs, index.rate, at_rolls, serves=add_weekdays(rolls, 1))[:, np.newaxis]
+    home_rate = rate_pct(inputs, index.rate, at_rolls)[:, np.newaxis]
     period = days_between(rolls, months.maturities)[:, np.newaxis]
     rate = implied_rate(spot, forward, home_rate / 100, period)
 

@@ -1,13 +1,21 @@
 """Hedged indexes: section 2. The parent, plus one-month forwards on its currencies."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from msci_calc.core.arrays import Array, Floats, simple_returns
+from msci_calc.core.arrays import Array, Days, Floats, Ints, simple_returns
+from msci_calc.definitions.steps import Dated, ValueStep
 from msci_calc.families.calculation import Account, Calculation, Family
-from msci_calc.families.currencies.definition import CurrencyDefinition, HedgeRatio, hedge_ratios
+from msci_calc.families.currencies.definition import (
+    CurrencyDefinition,
+    HedgeRatio,
+    Lag,
+    hedge_ratios,
+)
 from msci_calc.families.currencies.forwards import Forwards, from_one_month
 from msci_calc.families.currencies.months import Months, check_starts_on_month_end
 from msci_calc.families.currencies.rolls import return_in_words, roll_in_words
@@ -21,15 +29,19 @@ from msci_calc.market.weights import Weights
 RatioRule = Callable[[Months, Weights], tuple[Floats, Mapping[str, Array]]]
 
 
+class LagStep(ValueStep):
+    lag: Lag = Field(description="1 fixes notionals on M-2, and 0 on M-1.")
+
+
 class Hedged(CurrencyDefinition):
     hedge_ratio: HedgeRatio = 1.0
-    notional_lag: int = Field(
-        1, ge=0, le=1, description="1 fixes notionals on M-2; 0 on M-1, as before November 2009."
+    notional_lag: Annotated[Any, Dated(Lag, LagStep)] = Field(
+        1, description="1 fixes notionals on M-2; 0 on M-1, as up to November 2009; or dated steps."
     )
 
 
 def hedged_levels(
-    base_value: float, months: Months, equity: Floats, gain: Floats, notional_lag: int
+    base_value: float, months: Months, equity: Floats, gain: Floats, notional_lag: Ints
 ) -> tuple[Floats, Floats]:
     """Section 2.4.1: level(t) = level(M-1) x (equity(t)/equity(M-1) + NAF x gain(t)).
 
@@ -39,7 +51,7 @@ def hedged_levels(
     ends = [*months.rolls[1:], len(level) - 1]
     for number, (roll, end) in enumerate(zip(months.rolls, ends, strict=True)):
         if number:
-            factors[number] = level[roll - notional_lag] / level[roll]
+            factors[number] = level[roll - notional_lag[number]] / level[roll]
         impact = factors[number] * gain[roll:end]
         level[roll + 1 : end + 1] = level[roll] * (
             equity[roll + 1 : end + 1] / equity[roll] + impact
@@ -47,12 +59,14 @@ def hedged_levels(
     return level, factors
 
 
-def hedge(index: CurrencyDefinition, inputs: Inputs, lag: int, rule: RatioRule) -> Calculation:
-    """A hedged index whose ratios come from `rule`."""
+def hedge(
+    index: CurrencyDefinition, inputs: Inputs, lags: Callable[[Days], Ints], rule: RatioRule
+) -> Calculation:
+    """A hedged index whose ratios come from `rule`. `lags` gives the notional lag in force on days."""
     check_starts_on_month_end(inputs)
     parent = Parent.find(inputs)
     months = Months.of(parent.every_weekday())
-    days, month = months.days, months.month
+    days, month, lag = months.days, months.month, lags(months.first_days)
     last_use = days.copy()
     last_use[months.rolls] = months.maturities
     equity = parent.closes(Need(days, days, last_use))
@@ -93,9 +107,9 @@ def hedge(index: CurrencyDefinition, inputs: Inputs, lag: int, rule: RatioRule) 
 
 def calculate(index: Hedged, inputs: Inputs) -> Calculation:
     def fixed(months: Months, weights: Weights) -> tuple[Floats, Mapping[str, Array]]:
-        return hedge_ratios(inputs, index.hedge_ratio, weights.items), {}
+        return hedge_ratios(index, inputs, weights.items, months.first_days), {}
 
-    return hedge(index, inputs, index.notional_lag, fixed)
+    return hedge(index, inputs, partial(index.in_force, "notional_lag"), fixed)
 
 
 FAMILY = Family(Hedged, calculate)

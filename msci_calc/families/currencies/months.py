@@ -32,6 +32,11 @@ class Months:
         return self.days[self.rolls]
 
     @property
+    def first_days(self) -> Days:
+        """The first day after each roll. A roll follows the steps in force on that day."""
+        return add_weekdays(self.roll_days, 1)
+
+    @property
     def maturities(self) -> Days:
         """The month end after each roll. It is the calendar's, wherever the data stops."""
         return month_end(self.roll_days, 1)
@@ -41,10 +46,10 @@ class Months:
         """For each day after the base date, the calendar days left to its month end."""
         return days_between(self.days[1:], self.maturities[self.month])
 
-    def at_rolls(self, lag: int = 0) -> Need:
+    def at_rolls(self, lag: int | Ints = 0) -> Need:
         """A value for each roll, as of `lag` weekdays before it, that serves the whole month."""
         rolls = self.roll_days
-        return Need.for_positions(add_weekdays(rolls, -lag), rolls, self.maturities)
+        return Need.for_positions(np.busday_offset(rolls, -lag), rolls, self.maturities)
 
     def chained(self, base_value: float, growth: Floats) -> Floats:
         """Levels from each day's growth since the roll before it."""

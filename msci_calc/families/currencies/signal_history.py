@@ -7,10 +7,11 @@ import numpy as np
 from msci_calc.core.arrays import Days, Floats, Ints
 from msci_calc.core.days import add_weekdays, month_end, weekdays
 from msci_calc.definitions.rates import RateStep, Splices, Steps, expand
+from msci_calc.definitions.steps import step_numbers
 from msci_calc.families.currencies.signals import VALUE_DAYS, Z_SCORE_MONTHS
 from msci_calc.market.fx import Fx, check_spots
 from msci_calc.market.inputs import Inputs
-from msci_calc.market.rates import rate_series, step_numbers, unknown_rate
+from msci_calc.market.rates import rate_series, unknown_rate
 from msci_calc.market.series import Need
 from msci_calc.reference.countries import USD
 
