@@ -69,9 +69,7 @@ def stale_snapshots(label: str, dates: Days) -> Iterator[Doubt]:
 def passed_over(label: str, dates: Days, wanted: Days, rolls: Days) -> Iterator[Notice]:
     """Rolls that take a snapshot of weeks before, as the newer one is dated a day too late."""
     used, newest = (dates[latest_rows(dates, days)] for days in (wanted, rolls))
-    passing = np.flatnonzero(
-        (newest > wanted) & (newest == month_end(rolls)) & (days_between(used, wanted) > 20)
-    )
+    passing = np.flatnonzero((newest > wanted) & (days_between(used, wanted) > 20))
     if len(passing):
         i = passing[0]
         message = (

@@ -4,7 +4,7 @@ A family is a pure function of a definition and its inputs.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,13 @@ class Calculation:
     columns: dict[str, Array | pl.Series]
     rebalances: pl.DataFrame
     account: Callable[[int], Account]
+    # Where trades have a notional: for each day, how many closes earlier its level sized them.
+    sizing_lag: Ints | None = field(default=None, kw_only=True)
+
+    def sized_on(self, dates: Days) -> Ints:
+        """For trades at these closes, the position of the day whose level sized them."""
+        rows = np.searchsorted(self.days, dates)
+        return rows if self.sizing_lag is None else np.maximum(rows - self.sizing_lag[rows], 0)
 
 
 @dataclass(frozen=True)

@@ -36,8 +36,13 @@ def less_fee(gross: Calculation, index: Definition) -> Calculation:
         return replace(before, formulas=[*before.formulas, formula])
 
     columns = gross.columns | {"level_before_fee": gross.level, f"fee{TERM}": fee}
+    report = gross.rebalances
+    if "notional" in report.columns:  # It is for a portfolio that is worth the level.
+        sized = gross.sized_on(report["date"].to_numpy())
+        report = report.with_columns(notional=report["notional"] * (level / gross.level)[sized])
+    returns = gross.returns + fee
     return replace(
-        gross, level=level, returns=gross.returns + fee, columns=columns, account=account
+        gross, level=level, returns=returns, columns=columns, rebalances=report, account=account
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from msci_calc.checks.weights import SUM_TOLERANCE, distance_from_whole, passed_over
+from msci_calc.checks.weights import SUM_TOLERANCE, distance_from_whole
 from msci_calc.core.arrays import Days, Floats, row_sums, sums_by
 from msci_calc.core.days import Day, as_date, latest_rows
 from msci_calc.core.errors import DataError
@@ -58,6 +58,7 @@ class WeightSource:
     start: Day
     pairs: Sequence[Pair]
     read: Callable[[Need, Days], PairWeights]
+    snapshots: Days | None = None  # Their dates, if they come from the weights table.
 
 
 @dataclass(frozen=True)
@@ -108,11 +109,10 @@ def weights_from_table(inputs: Inputs, name: str) -> WeightSource:
                 as_date(need.first_use[i]),
             )
         inputs.vetting.heed(doubts, need)
-        inputs.ledger.note(*passed_over(label, snapshots.dates, need.dates, composed_on))
         for column in values.T:
             inputs.ledger.record(
                 f"weights of '{name}'", need.first_use[column > 0], column[column > 0]
             )
         return PairWeights(snapshots.pairs, values / sums[:, np.newaxis], dated)
 
-    return WeightSource(label, snapshots.dates[0], snapshots.pairs, read)
+    return WeightSource(label, snapshots.dates[0], snapshots.pairs, read, snapshots.dates)

@@ -14,7 +14,7 @@ from msci_calc.definitions.fields import Currency, by_code, lower
 from msci_calc.definitions.rates import Rate, Splices
 from msci_calc.families.calculation import Account, Calculation, Family
 from msci_calc.families.currencies import signals
-from msci_calc.families.currencies.definition import CurrencyDefinition
+from msci_calc.families.currencies.definition import MonthlyDefinition
 from msci_calc.families.currencies.hedged import hedge
 from msci_calc.families.currencies.months import Exclusions, Months
 from msci_calc.families.currencies.signal_history import History
@@ -26,7 +26,7 @@ FACTORS = ("value", "momentum", "carry", "volatility")
 _RatesByCurrency = Annotated[dict[Currency, Rate], BeforeValidator(by_code)]
 
 
-class AdaptiveHedged(CurrencyDefinition):
+class AdaptiveHedged(MonthlyDefinition):
     yields: _RatesByCurrency = Field({}, description="Two-year yields, if not named like eur-2y.")
     short_rates: _RatesByCurrency = Field({}, description="Short rates, if not named like eur-3m.")
     short_history_hedges: Annotated[Literal["factor", "currency"], BeforeValidator(lower)] = Field(

@@ -95,7 +95,8 @@ def calculate(index: DailyHedged, inputs: Inputs) -> Calculation:
         "maturity": settled_on[:, np.newaxis],
     }
     report = currency_report(sold_on, weights, before, hedged, index.currency, terms)
-    return Calculation(days, level, simple_returns(level), dict(columns), report, account)
+    returns, lag = simple_returns(level), np.ones(len(days), dtype=np.int64)
+    return Calculation(days, level, returns, dict(columns), report, account, sizing_lag=lag)
 
 
 FAMILY = Family(DailyHedged, calculate)

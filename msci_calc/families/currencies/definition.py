@@ -84,6 +84,12 @@ class CurrencyDefinition(Definition):
         return Fx(inputs, self.currency, advice)
 
 
+class MonthlyDefinition(CurrencyDefinition):
+    weights_lag: Lag | None = Field(
+        None, description="0 takes the weights of M-1, for those that are dated at month ends."
+    )
+
+
 def hedge_ratios(
     index: CurrencyDefinition, inputs: Inputs, currencies: list[str], days: Days
 ) -> Floats:

@@ -10,9 +10,9 @@ from msci_calc.core.days import DAYS_A_YEAR
 from msci_calc.definitions.fields import lower
 from msci_calc.definitions.rates import Rate
 from msci_calc.families.calculation import Account, Calculation, Family
-from msci_calc.families.currencies.definition import CurrencyDefinition
+from msci_calc.families.currencies.definition import MonthlyDefinition
 from msci_calc.families.currencies.forwards import Forwards, from_one_month, from_one_week
-from msci_calc.families.currencies.months import Months, check_starts_on_month_end
+from msci_calc.families.currencies.months import Months, check_starts_on_month_end, weights_at_rolls
 from msci_calc.families.currencies.rolls import return_in_words, roll_in_words
 from msci_calc.families.parent_weights import required_weights
 from msci_calc.market.inputs import Inputs
@@ -21,7 +21,7 @@ from msci_calc.market.series import Need
 from msci_calc.reference.countries import major_currency
 
 
-class FxHedge(CurrencyDefinition):
+class FxHedge(MonthlyDefinition):
     rate: Rate = Field(description="The home currency's one-month rate, for discounting.")
     interpolation: Annotated[Literal["one_week", "one_month"], BeforeValidator(lower)] = Field(
         "one_week", description="'one_month' marks forwards without one-week quotes."
@@ -37,7 +37,7 @@ def calculate(index: FxHedge, inputs: Inputs) -> Calculation:
     check_starts_on_month_end(inputs)
     fx, source = index.fx(inputs), required_weights(inputs, has_levels=False)
     months = Months.of(fx.every_weekday(major_currency(code)[0] for _, code in source.pairs))
-    weights = source.read(months.at_rolls(1), months.roll_days).by_currency()
+    weights = weights_at_rolls(index, inputs, source, months).by_currency()
     interpolate = from_one_week if index.interpolation == "one_week" else from_one_month
     ratio = np.where(np.array(weights.items) == index.currency, 0.0, 1.0)
     forwards = Forwards.sell(index, fx, months, weights, ratio, 1, interpolate)

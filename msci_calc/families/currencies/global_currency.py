@@ -3,22 +3,26 @@
 Unlike the other families, the formulas here take home units per foreign unit.
 """
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 import polars as pl
 from pydantic import Field
 
 from msci_calc.core.arrays import Days, Floats, Ints, row_sums, simple_returns, sums_by
-from msci_calc.core.days import DAYS_A_YEAR, Day, as_date, days_between
+from msci_calc.core.days import DAYS_A_YEAR, Day, as_date, days_between, month_end
 from msci_calc.core.errors import DataError, DefinitionError
 from msci_calc.definitions.fields import LATEST
 from msci_calc.definitions.rates import Rate
 from msci_calc.families.calculation import Account, Calculation, Family
-from msci_calc.families.currencies.definition import CurrencyDefinition
+from msci_calc.families.currencies.definition import MonthlyDefinition
 from msci_calc.families.currencies.months import (
     Exclusions,
     Months,
     at_last_marks,
     check_starts_on_month_end,
+    weights_at_rolls,
 )
 from msci_calc.families.currencies.rolls import return_in_words, roll_in_words, roll_report
 from msci_calc.families.parent_weights import required_weights
@@ -26,10 +30,10 @@ from msci_calc.market.country_facts import CountryFacts
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.rates import rate_pct
 from msci_calc.market.series import Need
-from msci_calc.market.weights import Weights
+from msci_calc.market.weights import PairWeights, Weights
 
 
-class GlobalCurrency(CurrencyDefinition):
+class GlobalCurrency(MonthlyDefinition):
     rate: Rate = Field(description="The home currency's one-month rate.")
 
 
@@ -46,11 +50,17 @@ def deposit_growth(spot_growth: Floats, rate: Floats, elapsed: Ints) -> Floats:
 def calculate(index: GlobalCurrency, inputs: Inputs) -> Calculation:
     check_starts_on_month_end(inputs)
     fx, source = index.fx(inputs), required_weights(inputs, has_levels=False)
+    changed = (
+        ". If a country has adopted another currency, add a row to "
+        f"{inputs.market.table('countries').location} with that currency, dated on the month end "
+        "before"
+    )
+    fx = replace(fx, advice=fx.advice + changed)
     facts, countries = CountryFacts.of(inputs.market), sorted({pair[0] for pair in source.pairs})
     ever = (facts.currency(c, day) for c in countries for day in (index.base_date, LATEST))
     months = Months.of(fx.every_weekday(filter(None, ever)))
     month, rolls, at_rolls = months.month, months.roll_days, months.at_rolls()
-    weights = _by_own_currency(inputs, source.read(months.at_rolls(1), rolls).by_country(), rolls)
+    weights = _by_own_currency(inputs, weights_at_rolls(index, inputs, source, months), rolls)
     currencies = weights.items
     exclusions = Exclusions.of(index, months, currencies)
     weight = _rescaled(index, np.where(exclusions.at_roll, 0.0, weights.values), rolls)
@@ -102,10 +112,19 @@ def calculate(index: GlobalCurrency, inputs: Inputs) -> Calculation:
     return Calculation(months.days, level, simple_returns(level), dict(columns), report, account)
 
 
-def _by_own_currency(inputs: Inputs, countries: Weights, rolls: Days) -> Weights:
-    """Section 5.2.3: each country's weight goes to its own currency."""
+def _by_own_currency(inputs: Inputs, pairs: PairWeights, rolls: Days) -> Weights:
+    """Section 5.2.3: each country's weight goes to its own currency.
+
+    One that it adopts during the month counts from the roll, if its weights are already in it.
+    """
+    countries, facts = pairs.by_country(), CountryFacts.of(inputs.market)
     roll, country = np.nonzero(countries.values)
-    own = [_own(inputs, countries.items[c], rolls[r]) for r, c in zip(roll, country, strict=True)]
+    own, ends = [], month_end(rolls, 1).tolist()
+    for r, code in zip(roll, np.array(countries.items)[country].tolist(), strict=True):
+        now, then = _own(inputs, code, rolls[r]), facts.currency(code, ends[r])
+        held = compress(pairs.pairs, pairs.values[r]) if then != now else ()
+        quoted = {currency for of, currency in held if of == code}
+        own.append(str(then) if then in quoted and now not in quoted else now)
     inputs.ledger.record("countries' own currencies", rolls[roll], np.array(own, dtype="S3"))
     items, column = np.unique(own, return_inverse=True)
     slots, count = roll * len(items) + column, len(rolls) * len(items)

@@ -11,13 +11,13 @@ from msci_calc.core.arrays import Array, Days, Floats, Ints, simple_returns
 from msci_calc.definitions.steps import Dated, ValueStep
 from msci_calc.families.calculation import Account, Calculation, Family
 from msci_calc.families.currencies.definition import (
-    CurrencyDefinition,
     HedgeRatio,
     Lag,
+    MonthlyDefinition,
     hedge_ratios,
 )
 from msci_calc.families.currencies.forwards import Forwards, from_one_month
-from msci_calc.families.currencies.months import Months, check_starts_on_month_end
+from msci_calc.families.currencies.months import Months, check_starts_on_month_end, weights_at_rolls
 from msci_calc.families.currencies.rolls import return_in_words, roll_in_words
 from msci_calc.families.parent_weights import required_weights
 from msci_calc.market.inputs import Inputs
@@ -33,7 +33,7 @@ class LagStep(ValueStep):
     lag: Lag = Field(description="1 fixes notionals on M-2, and 0 on M-1.")
 
 
-class Hedged(CurrencyDefinition):
+class Hedged(MonthlyDefinition):
     hedge_ratio: HedgeRatio = 1.0
     notional_lag: Annotated[Any, Dated(Lag, LagStep)] = Field(
         1, description="1 fixes notionals on M-2; 0 on M-1, as up to November 2009; or dated steps."
@@ -60,7 +60,7 @@ def hedged_levels(
 
 
 def hedge(
-    index: CurrencyDefinition, inputs: Inputs, lags: Callable[[Days], Ints], rule: RatioRule
+    index: MonthlyDefinition, inputs: Inputs, lags: Callable[[Days], Ints], rule: RatioRule
 ) -> Calculation:
     """A hedged index whose ratios come from `rule`. `lags` gives the notional lag in force on days."""
     check_starts_on_month_end(inputs)
@@ -71,7 +71,7 @@ def hedge(
     last_use[months.rolls] = months.maturities
     equity = parent.closes(Need(days, days, last_use))
     source = required_weights(inputs, has_levels=True)
-    weights = source.read(months.at_rolls(lag), months.roll_days).by_currency()
+    weights = weights_at_rolls(index, inputs, source, months, lag).by_currency()
     ratio, reasons = rule(months, weights)
     forwards = Forwards.sell(index, index.fx(inputs), months, weights, ratio, lag, from_one_month)
 
@@ -102,7 +102,10 @@ def hedge(
         "hedge_term": months.daily_term(impact, level),
     }
     report = forwards.report(level[months.rolls] * factors, **reasons)
-    return Calculation(days, level, simple_returns(level), dict(columns), report, account)
+    lags_by_day = np.zeros(len(days), dtype=np.int64)
+    lags_by_day[months.rolls] = lag
+    returns = simple_returns(level)
+    return Calculation(days, level, returns, dict(columns), report, account, sizing_lag=lags_by_day)
 
 
 def calculate(index: Hedged, inputs: Inputs) -> Calculation:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from msci_calc.checks.weights import passed_over
 from msci_calc.core.arrays import Bools, Days, Floats, Ints
 from msci_calc.core.days import add_weekdays, days_between, month_end
-from msci_calc.families.currencies.definition import CurrencyDefinition
+from msci_calc.families.currencies.definition import CurrencyDefinition, MonthlyDefinition
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need
+from msci_calc.market.weights import PairWeights, WeightSource
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,23 @@ class Months:
         before = np.concatenate(([0.0], to_date))[:-1]
         before[self.rolls[self.rolls < len(before)]] = 0.0
         return (to_date - before) * level[self.rolls[self.month]] / level[:-1]
+
+
+def weights_at_rolls(
+    index: MonthlyDefinition,
+    inputs: Inputs,
+    source: WeightSource,
+    months: Months,
+    lag: int | Ints = 1,
+) -> PairWeights:
+    """As of `lag` weekdays before each roll, unless the definition has its own `weights_lag`."""
+    need = months.at_rolls(lag if index.weights_lag is None else index.weights_lag)
+    weights = source.read(need, months.roll_days)
+    if source.snapshots is not None and index.weights_lag is None:
+        inputs.ledger.note(
+            *passed_over(source.label, source.snapshots, need.dates, months.roll_days)
+        )
+    return weights
 
 
 def check_starts_on_month_end(inputs: Inputs) -> None:
