@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from msci_calc.core.arrays import Array
 from msci_calc.core.days import as_day
 from msci_calc.core.notices import Notice, texts
 from msci_calc.definitions.base import Definition
@@ -34,7 +33,9 @@ class Result:
             "return": self.calculation.returns,
             "provisional": np.zeros(len(days), dtype=bool) if first is None else days >= first,
         } | self.calculation.columns
-        return pl.DataFrame([_column(name, values, len(days)) for name, values in columns.items()])
+        return pl.DataFrame(
+            [self.calculation.full_column(name, values) for name, values in columns.items()]
+        )
 
     @property
     def rebalances(self) -> pl.DataFrame:
@@ -64,10 +65,3 @@ class Result:
     @property
     def wiped_out(self) -> bool:
         return bool(self.calculation.level[-1] == 0)
-
-
-def _column(name: str, values: Array | pl.Series, length: int) -> pl.Series:
-    column = pl.Series(name, values, nan_to_null=True)
-    if len(column) == length:
-        return column
-    return pl.Series(name, [None], column.dtype).append(column).rechunk()

@@ -5,6 +5,7 @@ A family is a pure function of a definition and its inputs.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ import polars as pl
 from msci_calc.core.arrays import Array, Days, Floats, Ints
 from msci_calc.definitions.base import Definition
 from msci_calc.market.inputs import Inputs
+
+Columns = dict[str, Array | pl.Series]
+Tables = tuple[Columns, pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -28,19 +32,47 @@ class Account:
 class Calculation:
     """An index from its base date on.
 
-    `level` has a value for each of `days`, and `returns` for each but the first. Each of `columns`
-    has either length; the shorter ones are null on the base date. `account(i)` describes
+    `level` has a value for each of `days`, and `returns` for each but the first. `tables()` gives
+    the `columns` and the `rebalances`; a sweep that needs only returns never calls it. Each column
+    has either length, and the shorter ones are null on the base date. `account(i)` describes
     `days[i]`, for i from 1, with the very numbers that gave its level.
     """
 
     days: Days
     level: Floats
     returns: Floats
-    columns: dict[str, Array | pl.Series]
-    rebalances: pl.DataFrame
+    tables: Callable[[], Tables]
     account: Callable[[int], Account]
+    # The dates and changes of weight of the rebalances after the first, if that is quick to say.
+    quick_trades: Callable[[], tuple[Days, Floats]] | None = field(default=None, kw_only=True)
     # Where trades have a notional: for each day, how many closes earlier its level sized them.
     sizing_lag: Ints | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def _tables(self) -> Tables:
+        with np.errstate(all="ignore"):
+            return self.tables()
+
+    @property
+    def columns(self) -> Columns:
+        return self._tables[0]
+
+    @property
+    def rebalances(self) -> pl.DataFrame:
+        return self._tables[1]
+
+    def trades(self) -> tuple[Days, Floats]:
+        if self.quick_trades:
+            return self.quick_trades()
+        rows = self.rebalances.filter(pl.col("reason") != "base")
+        return rows["date"].to_numpy(), (rows["weight_after"] - rows["weight_before"]).to_numpy()
+
+    def full_column(self, name: str, values: Array | pl.Series) -> pl.Series:
+        """A value for each day: null for NaN, and on the base date if there is none for it."""
+        column = pl.Series(name, values, nan_to_null=True)
+        if len(column) == len(self.days):
+            return column
+        return pl.Series(name, [None], column.dtype).append(column).rechunk()
 
     def sized_on(self, dates: Days) -> Ints:
         """For trades at these closes, the position of the day whose level sized them."""

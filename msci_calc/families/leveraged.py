@@ -6,7 +6,7 @@ from msci_calc.core.arrays import Floats, Ints, compound
 from msci_calc.core.days import DAYS_A_YEAR
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.rates import Rate
-from msci_calc.families.calculation import Account, Calculation, Family
+from msci_calc.families.calculation import Account, Calculation, Columns, Family, Tables
 from msci_calc.families.daily_reset import daily_inputs, reset_account, resets
 from msci_calc.market.inputs import Inputs
 
@@ -40,9 +40,11 @@ def calculate(index: Leveraged, inputs: Inputs) -> Calculation:
             f"{daily.rate_pct[i - 1]:.10g}% x {daily.day_count[i - 1]}/360",
         )
 
-    columns = daily.columns() | {"equity_term": equity, "interest_term": interest}
-    level = compound(index.base_value, returns)
-    return Calculation(daily.days, level, returns, columns, resets(daily, g, returns), account)
+    def tables() -> Tables:
+        terms: Columns = {"equity_term": equity, "interest_term": interest}
+        return daily.columns() | terms, resets(daily, g, returns)
+
+    return Calculation(daily.days, compound(index.base_value, returns), returns, tables, account)
 
 
 FAMILY = Family(Leveraged, calculate)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from msci_calc.core.arrays import Array, Floats, compound
-from msci_calc.core.days import as_date, days_between
+from msci_calc.core.arrays import Floats, compound
+from msci_calc.core.days import days_between
 from msci_calc.core.names import TERM
 from msci_calc.definitions.base import Definition
-from msci_calc.families.calculation import Account, Calculation
+from msci_calc.families.calculation import Account, Calculation, Tables
 
 
 def less_fee(gross: Calculation, index: Definition) -> Calculation:
@@ -35,15 +35,14 @@ def less_fee(gross: Calculation, index: Definition) -> Calculation:
         )
         return replace(before, formulas=[*before.formulas, formula])
 
-    columns = gross.columns | {"level_before_fee": gross.level, f"fee{TERM}": fee}
-    report = gross.rebalances
-    if "notional" in report.columns:  # It is for a portfolio that is worth the level.
-        sized = gross.sized_on(report["date"].to_numpy())
-        report = report.with_columns(notional=report["notional"] * (level / gross.level)[sized])
-    returns = gross.returns + fee
-    return replace(
-        gross, level=level, returns=returns, columns=columns, rebalances=report, account=account
-    )
+    def tables() -> Tables:
+        report = gross.rebalances
+        if "notional" in report.columns:  # It is for a portfolio that is worth the level.
+            sized = gross.sized_on(report["date"].to_numpy())
+            report = report.with_columns(notional=report["notional"] * (level / gross.level)[sized])
+        return gross.columns | {"level_before_fee": gross.level, f"fee{TERM}": fee}, report
+
+    return replace(gross, level=level, returns=gross.returns + fee, tables=tables, account=account)
 
 
 def _less_points(start: float, returns: Floats, points: Floats) -> Floats:
@@ -55,20 +54,28 @@ def _less_points(start: float, returns: Floats, points: Floats) -> Floats:
 
 def ended_at_zero(index: Calculation) -> Calculation:
     """Cut the history at the first level that is not positive, and close it at zero."""
-    wiped_out = np.flatnonzero(index.level <= 0)
-    if not len(wiped_out):
+    if index.level.min() > 0 or not len(wiped_out := np.flatnonzero(index.level <= 0)):
         return index
     last = int(wiped_out[0])
-    dropped = len(index.days) - 1 - last
-
-    def cut(column: Array | pl.Series) -> Array | pl.Series:
-        return column[: len(column) - dropped]
-
+    ended = cut(index, last + 1)
     return replace(
-        index,
-        days=index.days[: last + 1],
+        ended,
         level=np.append(index.level[:last], 0.0),
         returns=np.append(index.returns[: last - 1], -1.0),
-        columns={name: cut(column) for name, column in index.columns.items()},
-        rebalances=index.rebalances.filter(pl.col("date") < as_date(index.days[last])),
+        tables=lambda: (
+            ended.columns,
+            ended.rebalances.filter(pl.col("date") < ended.days[-1].item()),
+        ),
     )
+
+
+def cut(index: Calculation, count: int) -> Calculation:
+    """Its first so many days."""
+    dropped = len(index.days) - count
+
+    def tables() -> Tables:
+        columns = {name: own[: len(own) - dropped] for name, own in index.columns.items()}
+        return columns, index.rebalances.filter(pl.col("date") <= index.days[count - 1].item())
+
+    days, level, returns = index.days[:count], index.level[:count], index.returns[: count - 1]
+    return replace(index, days=days, level=level, returns=returns, tables=tables, quick_trades=None)

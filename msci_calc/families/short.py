@@ -9,7 +9,7 @@ from msci_calc.core.days import DAYS_A_YEAR
 from msci_calc.definitions.base import Definition
 from msci_calc.definitions.rates import Rate
 from msci_calc.definitions.steps import Dated, NotNegative, ValueStep
-from msci_calc.families.calculation import Account, Calculation, Family
+from msci_calc.families.calculation import Account, Calculation, Columns, Family, Tables
 from msci_calc.families.daily_reset import daily_inputs, reset_account, resets
 from msci_calc.market.inputs import Inputs
 
@@ -56,14 +56,15 @@ def calculate(index: Short, inputs: Inputs) -> Calculation:
             f"{daily.rate_pct[j]:.10g}% x {years} - {k:g} x {cost_bp[j]:g} bp x {years}",
         )
 
-    columns = daily.columns() | {
-        "borrow_cost_bp": cost_bp,
-        "equity_term": equity,
-        "interest_term": interest,
-        "borrow_term": borrowing,
-    }
-    level = compound(index.base_value, returns)
-    return Calculation(daily.days, level, returns, columns, resets(daily, -k, returns), account)
+    def tables() -> Tables:
+        terms: Columns = {
+            "equity_term": equity,
+            "interest_term": interest,
+            "borrow_term": borrowing,
+        }
+        return daily.columns() | {"borrow_cost_bp": cost_bp} | terms, resets(daily, -k, returns)
+
+    return Calculation(daily.days, compound(index.base_value, returns), returns, tables, account)
 
 
 FAMILY = Family(Short, calculate)

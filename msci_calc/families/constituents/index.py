@@ -64,7 +64,7 @@ def calculate_constituents(
 
     level = compound(index.base_value, returns)
     return _OfSecurities(
-        days, level, returns, dict(columns), rebalances(portfolio), explain, portfolio
+        days, level, returns, lambda: (dict(columns), rebalances(portfolio)), explain, portfolio
     )
 
 

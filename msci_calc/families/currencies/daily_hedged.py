@@ -96,7 +96,9 @@ def calculate(index: DailyHedged, inputs: Inputs) -> Calculation:
     }
     report = currency_report(sold_on, weights, before, hedged, index.currency, terms)
     returns, lag = simple_returns(level), np.ones(len(days), dtype=np.int64)
-    return Calculation(days, level, returns, dict(columns), report, account, sizing_lag=lag)
+    return Calculation(
+        days, level, returns, lambda: (dict(columns), report), account, sizing_lag=lag
+    )
 
 
 FAMILY = Family(DailyHedged, calculate)

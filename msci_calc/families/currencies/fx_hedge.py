@@ -68,7 +68,9 @@ def calculate(index: FxHedge, inputs: Inputs) -> Calculation:
         "hedge_term": months.daily_term(impact, level),
     }
     report = forwards.report(level[months.rolls])
-    return Calculation(months.days, level, simple_returns(level), dict(columns), report, account)
+    return Calculation(
+        months.days, level, simple_returns(level), lambda: (dict(columns), report), account
+    )
 
 
 FAMILY = Family(FxHedge, calculate)

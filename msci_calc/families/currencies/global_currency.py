@@ -109,7 +109,9 @@ def calculate(index: GlobalCurrency, inputs: Inputs) -> Calculation:
         "implied_rate_pct": 100 * rate,
     }
     report = roll_report(months, weights, weight, exclusions, None, terms)
-    return Calculation(months.days, level, simple_returns(level), dict(columns), report, account)
+    return Calculation(
+        months.days, level, simple_returns(level), lambda: (dict(columns), report), account
+    )
 
 
 def _by_own_currency(inputs: Inputs, pairs: PairWeights, rolls: Days) -> Weights:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from msci_calc.core.arrays import Array, Days, Floats, Ints, simple_returns
+from msci_calc.core.days import days_in_month
 from msci_calc.definitions.steps import Dated, ValueStep
 from msci_calc.families.calculation import Account, Calculation, Family
 from msci_calc.families.currencies.definition import (
@@ -62,7 +63,7 @@ def hedged_levels(
 def hedge(
     index: MonthlyDefinition, inputs: Inputs, lags: Callable[[Days], Ints], rule: RatioRule
 ) -> Calculation:
-    """A hedged index whose ratios come from `rule`. `lags` gives the notional lag in force on days."""
+    """A hedged index whose ratios come from `rule`, and its notional lags by day from `lags`."""
     check_starts_on_month_end(inputs)
     parent = Parent.find(inputs)
     months = Months.of(parent.every_weekday())
@@ -82,6 +83,8 @@ def hedge(
     def account(i: int) -> Account:
         roll, factor = months.rolls[month[i - 1]], factors[month[i - 1]]
         formulas = [
+            "marked_at = spot + (one-month forward - spot) x "
+            f"{months.odd_days[i - 1]}/{days_in_month(days[i : i + 1])[0]}, at today's rates",
             "HI = NAF x sum of weight x hedge_ratio x spot x (1/sold_at - 1/marked_at)",
             f"   = {factor:.10g} x {gain[i - 1]:.10g} = {impact[i - 1]:.10g}, with "
             f"{months.odd_days[i - 1]} odd days",
@@ -105,7 +108,9 @@ def hedge(
     lags_by_day = np.zeros(len(days), dtype=np.int64)
     lags_by_day[months.rolls] = lag
     returns = simple_returns(level)
-    return Calculation(days, level, returns, dict(columns), report, account, sizing_lag=lags_by_day)
+    return Calculation(
+        days, level, returns, lambda: (dict(columns), report), account, sizing_lag=lags_by_day
+    )
 
 
 def calculate(index: Hedged, inputs: Inputs) -> Calculation:

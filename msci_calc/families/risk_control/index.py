@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from msci_calc.core.arrays import EPSILON, Bools, Floats, Ints, compound
+from msci_calc.core.arrays import EPSILON, Bools, Days, Floats, Ints, compound
 from msci_calc.core.days import DAYS_A_YEAR
 from msci_calc.families.calculation import (
     Account,
     Calculation,
     Family,
+    Tables,
     first_then,
     labels,
     rebalance_report,
@@ -66,39 +67,49 @@ def calculate(index: RiskControl, inputs: Inputs) -> Calculation:
     equity_term, cash_term = leverage * daily.parent_return, cash_weight * cash
     returns = equity_term + cash_term
 
-    before = np.concatenate(([0.0], leverage))[:-1]
+    before = np.concatenate(([0.0], leverage[:-1]))[: len(leverage)]
     changed = np.flatnonzero(leverage != before)
-    held_back = np.where(np.abs(target / leverage - 1) > buffer + EPSILON, 2, target != leverage)
-    columns: dict[str, Any] = daily.columns() | {
-        "leverage": leverage,
-        "target_leverage": target,
-        "held_by": labels([None, "buffer", "holiday"], held_back),
-        "short_volatility": volatility.short,
-        "long_volatility": volatility.long,
-        "volatility_date": volatility.dated,
-        "closed_weight": closed_weight,
-        "cash_return": cash,
-        "equity_term": equity_term,
-        "cash_term": cash_term,
-    }
-    report = rebalance_report(
-        daily.days[1:][changed],
-        first_then("base", "volatility", changed),
-        daily.parent,
-        before[changed],
-        leverage[changed],
-        trade_date=daily.days[changed],
-        volatility=parent_volatility[changed],
-        volatility_date=volatility.dated[changed],
-    )
+
+    def columns() -> dict[str, Any]:
+        is_held_back = np.abs(target / leverage - 1) > buffer + EPSILON
+        return daily.columns() | {
+            "leverage": leverage,
+            "target_leverage": target,
+            "held_by": labels(
+                [None, "buffer", "holiday"], np.where(is_held_back, 2, target != leverage)
+            ),
+            "short_volatility": volatility.short,
+            "long_volatility": volatility.long,
+            "volatility_date": volatility.dated,
+            "closed_weight": closed_weight,
+            "cash_return": cash,
+            "equity_term": equity_term,
+            "cash_term": cash_term,
+        }
+
+    def tables() -> Tables:
+        return columns(), rebalance_report(
+            daily.days[1:][changed],
+            first_then("base", "volatility", changed),
+            daily.parent,
+            before[changed],
+            leverage[changed],
+            trade_date=daily.days[changed],
+            volatility=parent_volatility[changed],
+            volatility_date=volatility.dated[changed],
+        )
+
+    def trades() -> tuple[Days, Floats]:
+        later = changed[1:]
+        return daily.days[1:][later], leverage[later] - before[later]
 
     def account(i: int) -> Account:
-        day = {name: values[i - 1] for name, values in columns.items() if name != "parent_level"}
-        formulas = [daily.parent_formula(i), *_formulas(index, day)]
-        return Account(formulas, _why(index, day, before[i - 1]))
+        day = {name: values[i - 1] for name, values in columns().items() if name != "parent_level"}
+        formulas = [daily.parent_formula(i), *volatility.formulas(i - 1), *_formulas(index, day)]
+        return Account(formulas, _why(index, day, before[i - 1]), volatility.returns(i - 1))
 
     level = compound(index.base_value, returns)
-    return Calculation(daily.days, level, returns, columns, report, account)
+    return Calculation(daily.days, level, returns, tables, account, quick_trades=trades)
 
 
 def _formulas(index: RiskControl, day: dict[str, float]) -> list[str]:

@@ -1,8 +1,10 @@
 """The parent's realized volatility, as each day's leverage uses it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from msci_calc.core.arrays import Days, Floats, trailing_sums
 from msci_calc.core.days import ONE_DAY, add_weekdays, count_through
@@ -18,11 +20,42 @@ TRADING_DAYS_A_YEAR = 252
 
 @dataclass(frozen=True)
 class Volatility:
-    """For each day after the base date: both estimates, and the date on which they were made."""
+    """Both estimates for each day after the base date, from the `closes` on `dates`."""
 
     short: Floats
     long: Floats
-    dated: Days
+    dates: Days
+    closes: Floats
+    windows: tuple[int, int]
+    decays: tuple[float | None, float | None]
+    interval: int
+
+    @property
+    def dated(self) -> Days:
+        """The date on which each day's estimates were made."""
+        return self.dates[len(self.dates) - len(self.short) :]
+
+    def returns(self, i: int) -> pl.DataFrame:
+        """The returns of the long window that ends with estimate `i`, newest first."""
+        ends = len(self.dates) - len(self.short) + i - np.arange(self.windows[1])
+        now, before = self.closes[ends], self.closes[ends - self.interval]
+        window = np.where(np.arange(len(ends)) < self.windows[0], "short, long", "long")
+        columns = {"date": self.dates[ends], "close": now, "close_before": before}
+        return pl.DataFrame(columns | {"log_return": np.log(now / before), "window": window})
+
+    def formulas(self, i: int) -> Iterator[str]:
+        squares, scale = self.returns(i)["log_return"].to_numpy() ** 2, f"252/{self.interval}"
+        estimates = zip(
+            ("short", "long"), (self.short, self.long), self.windows, self.decays, strict=True
+        )
+        for name, values, window, decay in estimates:
+            if decay is None or i == 0:
+                how = f"{scale} x {squares[:window].sum():.10g} / {window}"
+                what = f"the sum of {window} squared log returns"
+            else:
+                how = f"{decay:g} x {values[i - 1]:.6%}^2 + {1 - decay:g} x {scale} x {squares[0]:.10g}"
+                what = "the day before's and the last squared log return"
+            yield f"{name} volatility = sqrt({how}) = {values[i]:.6%}, from {what}"
 
 
 def realized_volatility(
@@ -66,7 +99,7 @@ def _estimates(
         realized_volatility(closes, window, interval, decay, count)
         for window, decay in zip(windows, decays, strict=True)
     )
-    return Volatility(short, long, dates[len(dates) - count :])
+    return Volatility(short, long, dates, closes, windows, decays, interval)
 
 
 def _history(
