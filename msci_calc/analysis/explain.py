@@ -1,6 +1,6 @@
 """Why a day's level is what it is, from the calculation's own terms and its record of inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -9,9 +9,10 @@ import polars as pl
 
 from msci_calc.analysis.recalculation import Recalculation
 from msci_calc.core.days import as_date, as_day, count_through
-from msci_calc.core.errors import DataError
+from msci_calc.core.errors import DataError, plural
 from msci_calc.core.names import TERM
 from msci_calc.core.notices import Notice
+from msci_calc.definitions.base import Definition
 from msci_calc.engine.result import Result
 from msci_calc.engine.workspace import Workspace
 from msci_calc.families.calculation import Account
@@ -64,6 +65,7 @@ def explain(workspace: Workspace, index: str | Mapping[str, Any], day: date | No
             f"explained here ({again.causes()}). Point --data at the data of that run to explain "
             "the stored level."
         )
+    cited = result.ledger.citations(as_day(day))
     return Explanation(
         name=definition.name,
         family=definition.family,
@@ -74,14 +76,38 @@ def explain(workspace: Workspace, index: str | Mapping[str, Any], day: date | No
         provisional=(kept[0] if kept else row)["provisional"],
         stored_level=kept[0]["level"] if kept else None,
         stored_return=kept[0]["return"] if kept else None,
-        formulas=list(account.formulas),
-        inputs=result.ledger.citations(as_day(day)),
+        formulas=[*_look_ups(definition, cited), *_spread(definition, day), *account.formulas],
+        inputs=cited,
         terms=terms,
         rebalance=account.rebalance if row["level"] else "The index is wiped out, and ends here.",
         details=account.details,
         warnings=warnings,
         notices=list(result.notices),
     )
+
+
+def _look_ups(index: Definition, cited: list[Citation]) -> Iterator[str]:
+    """The steps from the values in the tables to those in the formulas."""
+    values = {(c.input, c.wanted_for): c.value for c in cited}
+    for c in cited:
+        currency, _, tenor = c.input.partition(" ")
+        home = values.get((f"{index.currency} {tenor}", c.wanted_for))
+        if home and currency != index.currency:
+            yield (
+                f"{currency} per {index.currency}, {tenor} of {c.wanted_for} = {c.value:.10g} / "
+                f"{home:.10g} = {c.value / home:.10g}, from their quotes per USD"
+            )
+        elif c.lag:
+            yield (
+                f"{c.input} for {c.wanted_for} = {c.value:.10g}%, the fixing of {c.date}, as it "
+                f"lags by {plural(c.lag, 'fixing')}"
+            )
+
+
+def _spread(index: Definition, day: date) -> Iterator[str]:
+    steps = [step for step in getattr(index, "rate", ()) if (step.start or day) <= day]
+    if steps and steps[-1].spread_bp:
+        yield f"rate = the fixing of '{steps[-1].name}' + a spread of {steps[-1].spread_bp:g} bp"
 
 
 def _position(result: Result, day: date | None) -> int:

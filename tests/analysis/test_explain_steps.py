@@ -1,0 +1,42 @@
+"""Each step from the tables to the formulas is shown."""
+
+import math
+
+from msci_calc import Project
+from tests.builders import close_to, fx, levels, project, rates, weekdays, weights
+
+DAYS = weekdays("2024-01-29", 8)
+KEYS = {"name": "x", "parent": "p", "base_date": "2024-01-31"}
+
+
+def test_the_returns_behind_a_volatility_give_it():
+    name, when = "world-risk-control-10-usd-gross-total", "2020-03-18"
+    returns = Project().explain(name, when).details
+    day = Project().calculate(name, until=when).levels.row(-1, named=True)
+    assert returns["date"][0] == day["volatility_date"]
+    for column, rows in (("short", returns.filter(window="short, long")), ("long", returns)):
+        squares = [math.log(a / b) ** 2 for a, b in rows.select("close", "close_before").rows()]
+        assert day[f"{column}_volatility"] == close_to(math.sqrt(252 * sum(squares) / len(squares)))
+
+
+def test_a_rates_lag_and_spread():
+    data = {"levels": levels(DAYS, 100), "rates": rates(DAYS, list(range(1, 9)))}
+    keys = KEYS | {
+        "family": "leveraged",
+        "leverage": 2,
+        "rate": {"name": "r", "lag": 1, "spread_bp": 25},
+    }
+    assert project(data).explain(keys, "2024-02-02").formulas[:2] == [
+        "rate 'r' for 2024-02-01 = 3%, the fixing of 2024-01-31, as it lags by 1 fixing",
+        "rate = the fixing of 'r' + a spread of 25 bp",
+    ]
+
+
+def test_the_cross_from_two_quotes_per_usd():
+    quotes = [fx(DAYS, "JPY", 150, **{"1m": 144}), fx(DAYS, "EUR", 0.8, **{"1m": 0.9})]
+    data = {"levels": levels(DAYS, 100), "fx": quotes, "weights": weights("2024-01-29", JP_JPY=1)}
+    found = project(data).explain(KEYS | {"family": "hedged", "currency": "EUR"}, "2024-02-02")
+    steps = "\n".join(found.formulas)
+    assert "JPY per EUR, spot of 2024-01-30 = 150 / 0.8 = 187.5" in steps
+    assert "JPY per EUR, one-month forward of 2024-01-31 = 144 / 0.9 = 160" in steps
+    assert "(one-month forward - spot) x 27/29" in steps
