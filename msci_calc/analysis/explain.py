@@ -51,11 +51,15 @@ def explain(workspace: Workspace, index: str | Mapping[str, Any], day: date | No
     i = _position(result, day)
     row, day = result.levels.row(i, named=True), result.levels["date"][i]
     kept = stored.levels.filter(date=day).to_dicts() if stored else []
-    terms = {key.removesuffix(TERM): row[key] for key in row if key.endswith(TERM) and i}
+    has_return = row["return"] is not None
+    terms = {key.removesuffix(TERM): row[key] for key in row if key.endswith(TERM) and has_return}
     if row["level"] == 0:
         terms["floor at zero"] = row["return"] - sum(terms.values())
     base = Account([f"level = base_value = {row['level']:g}"], "This is the base date.")
-    account = result.calculation.account(i) if i else base
+    if day != definition.base_date:
+        start = f"level = {row['level']:.12g}, which leads to base_value on the base date"
+        base = Account([start], "This is the first back-calculated day.")
+    account = result.calculation.account(i) if has_return else base
     warnings = [*(found.line for found in result.notices), *again.edits()]
     if not kept:
         warnings.append(f"{day} is not stored in {workspace.out}: this is a fresh calculation.")
@@ -71,7 +75,7 @@ def explain(workspace: Workspace, index: str | Mapping[str, Any], day: date | No
         family=definition.family,
         date=day,
         level=row["level"],
-        previous_level=result.levels["level"][i - 1] if i else None,
+        previous_level=result.levels["level"][i - 1] if has_return else None,
         daily_return=row["return"],
         provisional=(kept[0] if kept else row)["provisional"],
         stored_level=kept[0]["level"] if kept else None,

@@ -160,6 +160,8 @@ def _print_problems(batch: Batch, quiet: bool) -> None:
     output.print_warnings(_grouped((o.name, text) for o in batch.outcomes for text in _others(o)))
     told = {found.id for _, found in new}
     others = {n.id: n.accepted for o in batch.outcomes for n in o.notices if n.id not in told}
+    for note in _grouped((o.name, text) for o in batch.outcomes for text in o.notes if not quiet):
+        output.print_note(note)
     if others and not quiet:
         accepted = f" ({sum(others.values()):,} accepted)" * any(others.values())
         output.print_note(

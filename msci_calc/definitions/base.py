@@ -1,10 +1,10 @@
 """The keys that every family has."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, field_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from msci_calc.core.arrays import Array, Days, Ints
 from msci_calc.definitions.fields import Currency, Date, IndexName, Model, Name, Variant
@@ -33,6 +33,10 @@ class Definition(Model):
     variant: Variant = Field("gross", description="How the parent treats dividends.")
     base_date: Date = Field(description="The first day, on which the level is base_value.")
     base_value: float = Field(100, gt=0, description="The level on the base date.")
+    history_from: Date | None = Field(
+        None, description="Back-calculate from this day, to meet base_value on base_date."
+    )
+    end_date: Date | None = Field(None, description="The close at which the index is discontinued.")
     max_stale_days: int = Field(
         10, ge=0, le=36_500, description="Calendar days for which a fixing may be carried."
     )
@@ -53,6 +57,19 @@ class Definition(Model):
     @classmethod
     def _whole_number(cls, value: Any) -> Any:
         return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+    @model_validator(mode="after")
+    def _one_life(self) -> Self:
+        if self.end_date and self.end_date < self.base_date:
+            raise ValueError("end_date is before base_date. Change one")
+        if self.history_from and self.history_from > self.base_date:
+            raise ValueError("history_from is after base_date. Move it earlier, or leave it out")
+        if self.history_from and self.fee_points:
+            raise ValueError(
+                "history_from scales the earlier levels, but a fee in points cannot be scaled. "
+                "Move base_date back instead, or use fee_pct"
+            )
+        return self
 
     @property
     def source(self) -> str:

@@ -1,6 +1,6 @@
 """Run one index: lock it, calculate it, check it against its history and write it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
@@ -44,7 +44,25 @@ def publish(
         except CalcError as error:  # The notices may be its cause, and their ids are its way out.
             outcome = Outcome.failure(job.definition.name, error)
         new = tuple(found.id for found in news(notices, stored) if not found.accepted)
-        return replace(outcome, warnings=texts(notices), notices=tuple(notices), new_notices=new)
+        return replace(
+            outcome,
+            warnings=texts(notices),
+            notices=tuple(notices),
+            new_notices=new,
+            notes=tuple(_notes(request, result)),
+        )
+
+
+def _notes(request: Request, result: Result) -> Iterator[str]:
+    first, key = (
+        result.calculation.days[0],
+        "history_from" if result.definition.history_from else "base_date",
+    )
+    if request.start and as_day(request.start) <= add_weekdays(first, -1):
+        yield (
+            f"--from {request.start} is before the first day, {first}, which is its {key}. "
+            f"For earlier days, set 'history_from' in its definition, or in one that extends it."
+        )
 
 
 def _write(
@@ -132,7 +150,7 @@ def _manifest(
     }
     if stored and merged.falls_short:
         return stored.manifest.model_copy(update=extent)
-    through = dates[-provisional - 1] if provisional < len(dates) else result.definition.base_date
+    through = dates[-provisional - 1] if provisional < len(dates) else result.history.first_date
     notices, unsettled = _kept(result, request), result.ledger.unsettled_from
     return Manifest(
         format_version=FORMAT_VERSION,

@@ -68,7 +68,7 @@ class Outcome:
     """What a run did to one index. The dates and the level are those stored after it.
 
     `warnings` are the `notices` as text, and `new_notices` the ids of those that are open and that
-    the stored index did not have.
+    the stored index did not have. `notes` are hints, and no problems.
     """
 
     name: str
@@ -85,6 +85,7 @@ class Outcome:
     outdates: tuple[str, ...] = ()
     notices: tuple[Notice, ...] = ()
     new_notices: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def failure(cls, name: str, error: CalcError) -> "Outcome":

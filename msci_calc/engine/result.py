@@ -59,7 +59,7 @@ class Result:
 
     @property
     def has_ended(self) -> bool:
-        """Whether no later data can continue it, as it or a parent was wiped out."""
+        """Whether no later data can continue it, as it or a parent is wiped out or discontinued."""
         return bool(self.ledger.ends_on == self.calculation.days[-1])
 
     @property

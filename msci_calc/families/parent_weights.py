@@ -1,11 +1,16 @@
 """Where a parent's weights come from: `weights`, `constituents` or another definition."""
 
+import numpy as np
+
+from msci_calc.core.arrays import Days
 from msci_calc.core.errors import DataError, did_you_mean
 from msci_calc.core.notices import notice
 from msci_calc.definitions.base import Definition
+from msci_calc.families.back_calculation import BackCalculated
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.parents import calculated_parent, check_unambiguous
-from msci_calc.market.weights import WeightSource, weights_from_table
+from msci_calc.market.series import Need
+from msci_calc.market.weights import PairWeights, WeightSource, weights_from_table
 
 
 def required_weights(inputs: Inputs, *, has_levels: bool) -> WeightSource:
@@ -61,5 +66,20 @@ def _of_securities(inputs: Inputs, name: str, definition: Definition | None) -> 
     from msci_calc.families.constituents.derived_weights import derived_weights
     from msci_calc.families.constituents.index import portfolio_of
 
-    portfolio = portfolio_of(calculated_parent(inputs, definition).closes) if definition else None
-    return derived_weights(inputs, name, portfolio)
+    if definition is None:
+        return derived_weights(inputs, name, None)
+    closes = calculated_parent(inputs, definition).closes
+    if not isinstance(closes, BackCalculated):
+        return derived_weights(inputs, name, portfolio_of(closes))
+    earlier, later = (
+        derived_weights(inputs, name, portfolio_of(part)) for part in (closes.earlier, closes.later)
+    )
+
+    def read(need: Need, composed_on: Days) -> PairWeights:
+        split = int(np.searchsorted(composed_on, later.start))
+        spans = (earlier, slice(split)), (later, slice(split, None))
+        parts = [source.read(need[span], composed_on[span]) for source, span in spans]
+        values, dated = [part.values for part in parts], [part.dated for part in parts]
+        return PairWeights(later.pairs, np.concatenate(values), np.concatenate(dated))
+
+    return WeightSource(later.label, earlier.start, later.pairs, read)

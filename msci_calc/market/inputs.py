@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from msci_calc.core.arrays import Days, Floats, Ints
+from msci_calc.core.arrays import Bools, Days, Floats, Ints
 from msci_calc.core.days import (
+    ONE_DAY,
     Day,
     add_weekdays,
     as_date,
@@ -48,11 +49,10 @@ class Inputs:
     def run_on(self, days: Days) -> Days:
         """Take `days`, which reach to the end of the data, as the index's calendar."""
         self.ledger.data_end = days[-1]
-        return (
-            days
-            if self.scope.until is None
-            else days[: max(count_through(days, self.scope.until), 1)]
-        )
+        if self.scope.ahead is not None:
+            days = np.append(days, weekdays(days[-1] + ONE_DAY, self.scope.ahead))
+        last = self.scope.last_day
+        return days if last is None else days[: max(count_through(days, last), 1)]
 
     def weekdays_to(self, last: Day, what: str) -> Days:
         """Take every weekday from the base date to `last`, the end of `what`, as the calendar."""
@@ -117,7 +117,7 @@ class Inputs:
         rows = latest_rows(series.dates, need.dates)
         known = rows >= lag
         if expires:
-            stale = days_between(series.dates[rows], need.dates) > self.scope.max_stale_days
+            stale = self._is_stale(series, rows, need)
             for last in np.unique(series.dates[rows[known & stale]])[:MOST_GAPS]:
                 limit = plural(self.scope.max_stale_days, "day")
                 message = (
@@ -145,8 +145,17 @@ class Inputs:
             self._check_age(series, rows - earlier, Need(until, need.first_use, until), advice)
         return rows
 
+    def _is_stale(self, series: Series, rows: Ints, need: Need) -> Bools:
+        """No value grows older on the days that a pro forma looks ahead to."""
+        wanted = (
+            need.dates
+            if self.scope.ahead is None
+            else np.minimum(need.dates, self.vetting.data_end)
+        )
+        return days_between(series.dates[rows], wanted) > self.scope.max_stale_days
+
     def _check_age(self, series: Series, rows: Ints, need: Need, advice: str) -> None:
-        stale = days_between(series.dates[rows], need.dates) > self.scope.max_stale_days
+        stale = self._is_stale(series, rows, need)
         if not stale.any():
             return
         i = int(stale.argmax())

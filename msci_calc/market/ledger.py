@@ -49,7 +49,7 @@ class Ledger:
     next_due: Day | None = None
     # The last day that the data reaches, even where the calculation is asked to stop earlier.
     data_end: Day | None = None
-    # The day on which this index, or one that it is built on, was wiped out.
+    # The day on which this index, or one that it is built on, was wiped out or discontinued.
     ends_on: Day | None = None
     _used: list[tuple[str, Days, Array]] = field(default_factory=list)
     _fixings: list[_Fixings] = field(default_factory=list)
@@ -93,6 +93,12 @@ class Ledger:
         self.data_end = other.data_end
         self.ends_on = self.ends_on if other.ends_on is None else other.ends_on
         self._used += other._used
+        self._fixings += other._fixings
+
+    def absorb_earlier(self, other: "Ledger") -> None:
+        """Take over the record of the back-calculated days, whose digests stay apart."""
+        self.note(*other.notices.values())
+        self._used += [(f"{label} before the base date", a, b) for label, a, b in other._used]
         self._fixings += other._fixings
 
     def digests(self, through: Day) -> dict[str, str]:

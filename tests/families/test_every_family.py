@@ -8,7 +8,7 @@ import pytest
 from msci_calc import Project
 from msci_calc.core.days import as_day
 from msci_calc.families import FAMILIES
-from tests.builders import close_to, day
+from tests.builders import close_to, day, on
 
 NAMES = (
     "world-short-daily",
@@ -135,3 +135,39 @@ def test_night_by_night_equals_one_backfill_across_processes(sample, spawn, tmp_
         for file in ("levels.parquet", "rebalances.parquet", "manifest.json"):
             nightly, backfill = (tmp_path / out / name / file for out in ("nightly", "backfill"))
             assert nightly.read_bytes() == backfill.read_bytes(), (name, file)
+
+
+def moved_base(name):
+    """Later than its own, and its parent's."""
+    return {"base_date": "2024-05-31", "history_from": Project().definition(name)["base_date"]}
+
+
+@every_family
+def test_back_calculation_is_the_earlier_index_scaled_and_keeps_the_later_bits(name):
+    keys, is_earlier = moved_base(name), pl.col("date") < day("2024-05-31")
+    both = Project().calculate(name, overrides=keys)
+    plain = Project().calculate(name, overrides={"base_date": keys["base_date"]})
+    assert both.levels.filter(~is_earlier).drop("back_calculated").equals(plain.levels)
+    assert both.rebalances.tail(plain.rebalances.height).equals(plain.rebalances)
+    assert both.levels["back_calculated"].equals(both.levels.select(is_earlier).to_series())
+
+    scale, earlier = 100 / on(whole(name), "2024-05-31"), whole(name).levels.filter(is_earlier)
+    assert both.levels.filter(is_earlier)["level"].to_list() == close_to(
+        list(earlier["level"] * scale)
+    )
+    assert both.levels.filter(is_earlier)["return"].equals(earlier["return"])
+    report, unscaled = (r.rebalances.filter(is_earlier) for r in (both, whole(name)))
+    assert report.drop("^notional$").equals(unscaled.drop("^notional$"))
+    if "notional" in report:
+        assert report["notional"].to_list() == close_to(list(unscaled["notional"] * scale))
+    assert not both.rebalances.select("date", "item").is_duplicated().any()
+
+
+@every_family
+def test_an_index_ends_at_its_end_date_and_needs_no_later_data(name, sample):
+    last = pl.col("date") <= day("2024-06-14")
+    for data in (sample, known_by(sample, day("2024-06-14"))):
+        ended = Project(data=data).calculate(name, overrides={"end_date": "2024-06-15"})
+        assert ended.levels.equals(whole(name).levels.filter(last))
+        assert ended.rebalances.equals(whole(name).rebalances.filter(last))
+        assert ended.has_ended

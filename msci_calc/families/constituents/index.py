@@ -7,6 +7,7 @@ import numpy as np
 
 from msci_calc.core.arrays import Array, Days, compound
 from msci_calc.definitions.base import Definition
+from msci_calc.families.back_calculation import BackCalculated
 from msci_calc.families.calculation import Account, Calculation
 from msci_calc.families.constituents.account import account
 from msci_calc.families.constituents.audit import Held, check_prices, check_shares
@@ -26,7 +27,9 @@ class _OfSecurities(Calculation):
 
 
 def portfolio_of(calculation: Closes) -> Portfolio:
-    """The holdings behind the levels of a family of constituents."""
+    """The holdings behind the last level of a family of constituents."""
+    if isinstance(calculation, BackCalculated):
+        calculation = calculation.part_on(calculation.days[-1])
     assert isinstance(calculation, _OfSecurities)
     return calculation.portfolio
 

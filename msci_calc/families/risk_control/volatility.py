@@ -53,7 +53,8 @@ class Volatility:
                 how = f"{scale} x {squares[:window].sum():.10g} / {window}"
                 what = f"the sum of {window} squared log returns"
             else:
-                how = f"{decay:g} x {values[i - 1]:.6%}^2 + {1 - decay:g} x {scale} x {squares[0]:.10g}"
+                kept = f"{decay:g} x {values[i - 1]:.6%}^2"
+                how = f"{kept} + {1 - decay:g} x {scale} x {squares[0]:.10g}"
                 what = "the day before's and the last squared log return"
             yield f"{name} volatility = sqrt({how}) = {values[i]:.6%}, from {what}"
 

@@ -1,0 +1,67 @@
+"""`history_from`: the index as if based earlier, scaled to meet its base value on its base date."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from msci_calc.core.days import Day
+from msci_calc.families.calculation import Account, Calculation, Columns, Tables
+
+
+@dataclass(frozen=True)
+class BackCalculated(Calculation):
+    """`earlier` ends on the day on which `later` starts, and gives only the days before it."""
+
+    earlier: Calculation
+    later: Calculation
+
+    def part_on(self, day: Day) -> Calculation:
+        return self.earlier if day < self.later.days[0] else self.later
+
+
+def back_calculated(earlier: Calculation, later: Calculation) -> BackCalculated:
+    """Every bit of `later` is kept, so the base date still has no return of its own."""
+    count, scale = len(earlier.days) - 1, later.level[0] / earlier.level[-1]
+
+    def tables() -> Tables:
+        columns: Columns = {}
+        for name, values in later.columns.items():
+            before = earlier.full_column(name, earlier.columns[name])
+            if name in _IN_POINTS:
+                before = before * (
+                    later.level[0] / before[-1] if name == "level_before_fee" else scale
+                )
+            columns[name] = pl.concat(
+                [before[:count], later.full_column(name, values)], rechunk=True
+            )
+        columns["back_calculated"] = np.arange(count + len(later.days)) < count
+        first = later.rebalances["date"].min() or later.days[0].item()
+        report = earlier.rebalances.filter(pl.col("date") < first)
+        report = report.with_columns(pl.col("^notional$") * scale)
+        return columns, pl.concat([report, later.rebalances], how="diagonal")
+
+    def account(i: int) -> Account:
+        if i > count:
+            return later.account(i - count)
+        own = earlier.account(i)
+        scaled = f"back-calculated: the levels above are then scaled by {scale:.12g}"
+        return replace(own, formulas=[*own.formulas, scaled])
+
+    lags = [earlier.sizing_lag, later.sizing_lag]
+    return BackCalculated(
+        np.concatenate((earlier.days[:count], later.days)),
+        np.concatenate((earlier.level[:count] * scale, later.level)),
+        np.concatenate((earlier.returns[: count - 1], [np.nan][:count], later.returns)),
+        tables,
+        account,
+        earlier,
+        later,
+        sizing_lag=None
+        if lags[0] is None or lags[1] is None
+        else np.append(lags[0][:count], lags[1]),
+    )
+
+
+# The columns that are in index points, and so are scaled with the level.
+_IN_POINTS = ("level_before_fee", "hedge_pnl")
