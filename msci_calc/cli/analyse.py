@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from msci_calc.analysis.export import Export
     from msci_calc.analysis.frames import Noted
 
-DETAIL_ROWS = 40
+DETAIL_ROWS = 60
 
 
 @click.command()
@@ -61,7 +61,7 @@ def _print_explanation(day: Explanation) -> None:
         output.print_text("")
         output.print_frame(day.details.head(DETAIL_ROWS), dict.fromkeys(day.details.columns, ".8g"))
         if day.details.height > DETAIL_ROWS:
-            output.print_text(f"and {day.details.height - DETAIL_ROWS:,} smaller; --json has all.")
+            output.print_text(f"and {day.details.height - DETAIL_ROWS:,} more; --json has all.")
     output.print_text("", day.rebalance)
 
 

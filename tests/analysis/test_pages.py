@@ -123,6 +123,26 @@ def test_the_terms_give_fees_costs_and_rates_in_words(desk):
     assert found["Interest"] == "r less 12.5 bp; Actual/360"
 
 
+def test_a_factsheet_tells_the_whole_life_of_an_index():
+    keys = {"name": "x", "extends": "world-hedged-eur", "base_date": "2024-12-31"}
+    keys |= {"history_from": "2023-12-29", "end_date": "2025-06-30"}
+    keys["fee_pct"] = [{"pct": 0.5}, {"from": "2025-01-02", "pct": 0.35}]
+    keys["hedge_ratio"] = [{"ratio": 1}, {"from": "2025-02-03", "ratio": {"JPY": 0.5}}]
+    keys["notional_lag"] = [{"lag": 0}, {"from": "2024-03-01", "lag": 1}]
+    page = Project().report(keys)
+    for words in (
+        "The days before 2024-12-31 are back-calculated",
+        "discontinued at the close of 2025-06-30",
+        "0.5% a year, then 0.35% a year from 2025-01-02",
+        "100%, then JPY 50% and others 100% from 2025-02-03",
+        "Fixed at the month end, then on the weekday before the month end from 2024-03-01",
+    ):
+        assert words in in_view(page)
+    (shade,) = drawn(page)[0]["layout"]["shapes"]
+    assert (shade["x0"], shade["x1"]) == ("2023-12-29", "2024-12-31")
+    assert None not in drawn(page)[0]["traces"][1]["y"]
+
+
 def sweep(lags, levels_pct, **more):
     grid = pl.DataFrame({"lag": lags}).join(pl.DataFrame({"level_pct": levels_pct}), how="cross")
     figures = ("last_level", "annual_return", "volatility", "sharpe", "max_drawdown", "turnover")

@@ -75,6 +75,14 @@ def test_world_hedged_to_eur_had_no_notional_lag_until_november_2009():
     assert todays_rule.largest_difference_bp > old_rule.largest_difference_bp
 
 
+def test_one_definition_with_both_rules_does_as_well_as_each():
+    lags = [{"lag": 0}, {"from": "2009-12-01", "lag": 1}]
+    found = reconciled(
+        "world-hedged-eur", {"notional_lag": lags}, start="2004-10-01", tolerance_bp=1
+    )
+    assert (found.days_within, found.days_compared) == (53 + 138, 62 + 157)
+
+
 def test_acwi_hedged_to_usd_day_by_day():
     found = reconciled("acwi-hedged-usd", start="2011-03-01", tolerance_bp=1)
     assert summary(found) == (2821, 3219, 6.2, pytest.approx(-41, abs=0.5))

@@ -202,6 +202,7 @@ def test_steps_are_fitted_under_rounding_that_is_larger_than_a_days_cost():
     assert abs(day(fitted[1]["from"]) - day("2021-06-09")).days <= 10
 
 
+FEES = [{"pct": 0.5}, {"from": "2022-01-03", "pct": 0.35}]
 SPLICE = ["r", {"name": "later", "from": "2022-01-03", "lag": 1}]
 SPREADS = [
     {"name": "r", "spread_bp": 10},
@@ -216,6 +217,9 @@ SPREADS = [
         (SHORT | {"leverage": 2}, "borrow_cost_bp", "borrow_cost_bp", COSTS),
         (SHORT | {"borrow_cost_bp": COSTS}, "borrow_cost_bp", "borrow_cost_bp", [{"bp": 0}]),
         (SHORT | {"rate": SPLICE}, "spread_bp", "rate", SPREADS),
+        (CONTROL | {"fee_day_basis": 365}, "fee_pct", "fee_pct", FEES),
+        (CONTROL | {"fee_pct": FEES}, "fee_pct", "fee_pct", [{"pct": 3.5}]),
+        (SHORT | {"history_from": "2020-10-01"}, "fee_pct", "fee_pct", FEES),
         (CONTROL | {"rate": SPLICE}, "spread_bp", "rate", SPREADS),
         (CONTROL | {"rate": SPLICE, "return_type": "excess"}, "spread_bp", "rate", SPREADS),
     ],

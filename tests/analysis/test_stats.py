@@ -53,6 +53,19 @@ def test_a_history_stored_from_a_later_day_counts_its_first_return(desk, cli):
     assert late["stats"][-1]["from"] == "2024-01-05"
 
 
+def test_back_calculated_days_count_and_so_does_the_return_of_the_base_date(desk, cli):
+    later = desk.short.replace("name: s", "name: t").replace("2024-01-01", "2024-01-08")
+    desk.define(desk.short, later.replace("rate: r", "rate: r, history_from: 2024-01-01"))
+    cli("run s t")
+    found = Project().stats("s", "t")
+    plain, extended = (
+        found.table.filter(period="all").select("return", "volatility", "^parent.*$").rows()
+    )
+    assert extended == close_to(plain)
+    assert found.warnings == ("t: the days before 2024-01-08 are back-calculated.",)
+    assert Project().stats("t", start="2024-01-09").warnings == ()
+
+
 def test_keys_give_the_stats_of_the_same_index_stored(desk, cli):
     cli("run s")
     table = Project().stats("s", KEYS | {"base_date": "2024-01-01"}).table

@@ -49,10 +49,10 @@ def _daily_reset(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> 
 
 def _risk_control(keys: Keys, levels: pl.DataFrame, rebalances: pl.DataFrame) -> list[Chart]:
     def realised(column: str) -> pl.Series:
-        squares = np.log1p(levels[column].fill_null(0).clip(-0.999).to_numpy()) ** 2
+        squares = np.log1p(levels[column].pct_change().clip(-0.999).to_numpy()) ** 2
         return pl.Series(np.sqrt(252 / REALISED_DAYS * trailing_sums(squares, REALISED_DAYS)))
 
-    volatility = levels.select("date", index=realised("return"), parent=realised("parent_return"))
+    volatility = levels.select("date", index=realised("level"), parent=realised("parent_level"))
     return [
         Chart(
             "Leverage",

@@ -155,5 +155,4 @@ def _shade(first: date, last: date) -> Plotly:
         "y1": 1,
         "fillcolor": "rgba(217,130,43,0.08)",
         "line": {"width": 0},
-        "label": {"text": "back-calculated", "textposition": "top left", "font": {"size": 11}},
     }

@@ -84,7 +84,10 @@ def _cautions(subject: Subject, daily: Daily) -> Iterator[str]:
     elif stored.manifest.what_if:
         yield f"A what-if, with {json.dumps(stored.manifest.what_if)}."
     if str(daily.days[0]) < keys["base_date"]:
-        yield f"The days before {keys['base_date']} are back-calculated. The figures include them."
+        yield (
+            f"The days before {keys['base_date']} are back-calculated. The charts shade them, and "
+            "the figures include them."
+        )
     if daily.levels[-1] == 0:
         yield f"The index was wiped out on {daily.days[-1]}."
     elif keys.get("end_date") and subject.has_ended:
