@@ -18,7 +18,7 @@ from openpyxl.styles import Font
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from msci_calc import DataError, Project, ReadOptions
-from msci_calc.data.readers import files, parquet, unpack, workbooks
+from msci_calc.data.readers import files, parquet, unpack, workbooks, xlsx
 from msci_calc.data.tables.source import load_table
 
 DAY = date(2024, 1, 8)
@@ -172,7 +172,7 @@ def test_a_cell_beyond_the_last_row_is_refused():
 def test_too_many_cells_are_refused_before_they_are_parsed(monkeypatch):
     monkeypatch.setattr(workbooks, "MAX_CELLS", 5)
     workbook([DAY, "r", 1.5]).save("rates.xlsx")
-    monkeypatch.delattr(openpyxl, "load_workbook")
+    monkeypatch.delattr(xlsx.Xlsx, "rows")
     with pytest.raises(DataError, match="limit of 5 cells"):
         read()
 

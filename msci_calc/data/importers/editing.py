@@ -11,6 +11,7 @@ from msci_calc.core.errors import DataError, UsageError, listing, plural
 from msci_calc.data.importers.date_formats import DateFormat
 from msci_calc.data.importers.grid import Grid, called, one_called, texts, trimmed
 from msci_calc.data.readers.columns import MISSING
+from msci_calc.data.readers.dates import spellable
 from msci_calc.data.readers.headers import heading
 from msci_calc.data.readers.options import option
 from msci_calc.data.readers.sheet import Row, Sheet, text_frame
@@ -22,6 +23,9 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(T[\d:.]+)?")
 
 def edited(grid: Grid) -> Grid:
     guide = grid.guide
+    if any(dtype in (pl.Date, pl.Datetime) for dtype in grid.sheet.body.dtypes):
+        body = pl.DataFrame(list(map(spellable, grid.sheet.body)))
+        grid = replace(grid, sheet=replace(grid.sheet, body=body))
     grid = _chosen_rows(grid)
     if guide.header_row:
         grid = replace(grid, sheet=replace(grid.sheet, titles=_own_titles(grid.sheet.titles)))

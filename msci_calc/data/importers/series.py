@@ -63,7 +63,7 @@ def read_series(
     in_file = {key.position: key for key in keys if key.position is not None}
     declared = {column.name: column for column in schema.columns}
     value = declared[str(schema.observation)]
-    if len({position, *in_file, *extras}) <= len(key_positions(keys)) + len(extras):
+    if len(set(places := [position, *key_positions(keys), *extras])) < len(places):
         raise UsageError(
             f"{export.sheet.source}: one column cannot be two. Correct --map or --column."
         )
@@ -97,7 +97,7 @@ def check_one_series(
     """
     if role in export.grid.mapped:
         return
-    sheet, known = export.sheet, [export.date_position(position), *keys]
+    sheet, known = export.sheet, list(dict.fromkeys([export.date_position(position), *keys]))
     own, numbers = [f"c{i}" for i in known], set(export.value_positions)
     rows = pl.DataFrame({f"c{i}": trimmed(sheet.cells(i)) for i in (*known, position)})
     rows = rows.with_row_index().filter(pl.col(own[0]) != "", pl.col(f"c{position}") != "")

@@ -23,7 +23,7 @@ _TO_1904 = timedelta(1462)
 def as_dates(cells: pl.Series, date_order: str | None, counts_from_1904: bool = False) -> pl.Series:
     """A timestamp counts on its own day, in its own time zone."""
     if cells.dtype == pl.Datetime:
-        _check_real(cells.to_physical() // _PER_DAY[cells.dtype.time_unit])  # type: ignore[attr-defined]
+        _check_real(_day_numbers(cells))
         if (cells.dt.time().to_physical() != 0).any():
             _check_not_a_day_early(cells.dt.date().unique().drop_nulls())
         cells = cells.dt.date()
@@ -38,6 +38,21 @@ def as_dates(cells: pl.Series, date_order: str | None, counts_from_1904: bool = 
     if counts_from_1904:
         meanings |= {w: day + _TO_1904 for w, day in meanings.items() if day and is_serial(w)}
     return text.replace_strict(meanings, default=None, return_dtype=pl.Date)
+
+
+def spellable(cells: pl.Series) -> pl.Series:
+    """A column without dates beyond the years 1 to 9999, on which polars panics."""
+    if cells.dtype not in (pl.Date, pl.Datetime):
+        return cells
+    first, last = ((day - date(1970, 1, 1)).days for day in (date.min, date.max))
+    is_far = ~_day_numbers(cells).is_between(first, last, "none")
+    return cells.clone().scatter(is_far.arg_true(), None) if is_far.any() else cells
+
+
+def _day_numbers(cells: pl.Series) -> pl.Series:
+    if isinstance(cells.dtype, pl.Datetime):
+        return cells.to_physical() // _PER_DAY[cells.dtype.time_unit]
+    return cells.to_physical()
 
 
 def _check_real(days: pl.Series) -> None:

@@ -34,6 +34,8 @@ def typed(
     for position, column in wanted.items():
         cells = sheet.cells(position)
         try:
+            if column.kind != "date" and cells.dtype.is_temporal() and cells.count():
+                raise CellError(0, f"holds {cells.dtype}, which is no {column.kind}")
             if column.kind == "number":
                 others = (sheet.cells(i) for i in numbers if i != position)
                 found = as_numbers(cells, column, others, options.decimal, sheet.separator == ",")

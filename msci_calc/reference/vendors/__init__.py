@@ -117,6 +117,14 @@ def _check_entry(place: str, table: str, meaning: str, spellings: Any) -> None:
         isinstance(own, str) and own.strip() and len(own) <= _LONGEST for own in spellings
     ):
         raise DataError(f'{place}: give {meaning} a list of spellings, as in ["One", "Another"].')
+    for form in spellings if table == "fx_tickers" else ():
+        fields = sorted(re.findall(r"\{(\w+)\}", form.lower()))
+        names = [field for field in fields if field not in ("source", "tenor")]
+        if names not in (["pair"], ["base", "currency"]) or len(set(fields)) < len(fields):
+            raise DataError(
+                f"{place}: '{form}' needs {{pair}}, or {{currency}} and {{base}}. It may also have "
+                "{tenor} and {source}, each once."
+            )
 
 
 def _by_name(text: str) -> str | None:

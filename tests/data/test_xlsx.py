@@ -1,0 +1,106 @@
+"""Each kind of cell, as two other programs write it and as the standard allows."""
+
+import io
+import re
+import zipfile
+from datetime import datetime, time
+
+import openpyxl
+import pytest
+import xlsxwriter
+
+from msci_calc import DataError
+from msci_calc.data.readers.workbooks import Workbook
+from msci_calc.data.readers.xlsx import Xlsx
+
+CELLS = [
+    ("text", "General", "text"),
+    (" a & <b> ", "@", " a & <b> "),
+    (True, "General", "True"),
+    (12, "General", "12"),
+    (-1.25, "#,##0.00;[Red]-#,##0.00", "-1.25e0"),
+    (0.1234567890123456, "0.00", "0.1234567890123456e0"),
+    (1e-7, "0.00E+00", "0.0000001e0"),
+    (0.0153, "0.00%", "1.53e0%"),
+    (0.07, "0.000%", "7%"),
+    (1.53, '0.00"%"', "1.53e0"),
+    (5930, "000000", "005930"),
+    (45293, '0 "days"', "45293"),
+    (45293.5, r"[$-407]#,##0.0\ \d_m", "45293.5e0"),
+    (45293, "[$SEK] 0", "45293"),
+    (datetime(2024, 1, 2), "mm-dd-yy", "2024-01-02"),
+    (datetime(2024, 1, 2), "[$-F800]dddd, mmmm dd, yyyy", "2024-01-02"),
+    (datetime(2024, 1, 2, 17, 30), "yyyy-mm-dd hh:mm", "2024-01-02T17:30:00"),
+    (time(17, 30), "hh:mm", "17:30:00"),
+]
+EXPECTED = [(1, ["", "", *(text for _, _, text in CELLS)], len(CELLS) + 2)]
+
+
+def by_openpyxl(**settings):
+    book, content = openpyxl.Workbook(**settings), io.BytesIO()
+    for column, (value, shown_as, _) in enumerate(CELLS, 3):
+        book.active.cell(2, column, value).number_format = shown_as
+    book.save(content)
+    return content.getvalue()
+
+
+def by_xlsxwriter(**settings):
+    with xlsxwriter.Workbook(content := io.BytesIO(), settings) as book:
+        sheet = book.add_worksheet("Sheet")
+        for column, (value, shown_as, _) in enumerate(CELLS, 2):
+            sheet.write(1, column, value, book.add_format({"num_format": shown_as}))
+    return content.getvalue()
+
+
+def changed(raw, change, part="sheet1"):
+    with zipfile.ZipFile(io.BytesIO(raw)) as old, zipfile.ZipFile(new := io.BytesIO(), "w") as own:
+        for name in old.namelist():
+            own.writestr(name, change(old.read(name)) if part in name else old.read(name))
+    return new.getvalue()
+
+
+def with_prefix(xml):
+    return re.sub(rb"<(/?)(?=\w)", rb"<\1x:", xml).replace(b"xmlns=", b"xmlns:x=")
+
+
+WRITERS = {
+    "openpyxl": by_openpyxl,
+    "dates as text": lambda: by_openpyxl(iso_dates=True),
+    "xlsxwriter": by_xlsxwriter,
+    "inline text": lambda: by_xlsxwriter(constant_memory=True),
+    "from 1904": lambda: by_xlsxwriter(date_1904=True),
+    "a prefix": lambda: changed(by_xlsxwriter(), with_prefix, "xl/"),
+    "no places": lambda: changed(by_xlsxwriter(), lambda x: re.sub(rb' r="[D-Z]2"', b"", x)),
+}
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_each_kind_of_cell(writer):
+    assert list(Xlsx(WRITERS[writer]()).rows("Sheet")) == EXPECTED
+
+
+def test_formulas_errors_and_rich_text():
+    with xlsxwriter.Workbook(content := io.BytesIO()) as book:
+        book.add_chartsheet("Chart").set_chart(chart := book.add_chart({"type": "line"}))
+        chart.add_series({"values": "=Sheet!A1:A1"})
+        sheet = book.add_worksheet("Sheet")
+        for column, value in enumerate((2.5, "#N/A", "word")):
+            sheet.write_formula(0, column, "=Z9", None, value)
+        sheet.write_rich_string(0, 3, "Net ", book.add_format({"bold": True}), "USD")
+    read = Xlsx(content.getvalue())
+    assert list(read.sheets) == ["Sheet"]
+    assert list(read.rows("Sheet")) == [(0, ["2.5e0", "#N/A", "word", "Net USD"], 4)]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda xml: xml[: xml.index(b'<c r="H2"')],
+        lambda xml: xml.replace(b'r="E2"', b'r="C2"'),
+        lambda xml: xml.replace(b'r="E2"', b'r="EEEEEEE2"'),
+        lambda xml: xml.replace(b"<v>12</v>", b"<v>1,2</v>"),
+    ],
+)
+def test_a_damaged_sheet_is_refused_whole(damage):
+    with pytest.raises(DataError, match="is not a workbook that can be read"):
+        Workbook(changed(by_xlsxwriter(), damage), "f", None)
