@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from msci_calc import Project, UsageError
-from tests.builders import close_to, day, stored
+from tests.builders import close_to, day, stored, weekdays
 
 NET = "--index w --variant net --currency USD"
 FUND = """Kod;Nazwa;Rodzaj;Udział;Sztuki;Kraj;Waluta
@@ -166,6 +166,20 @@ def test_the_refusal_names_it(kind, hint, take):
 def test_a_wrong_option_is_refused(take, options, code, message):
     text = "Date,R\n31/01/2024,1.5\n01/02/2024,2.5"
     assert message in take(text, "rates", f"--name r {options}", code=code).err
+
+
+def test_a_list_without_a_header_is_asked_for_its_columns(take):
+    text = "A,60,US,USD\nB,40,JP,JPY\n"
+    hint = "--map 'weight=#2' --map 'country=#3' --map 'currency=#4'"
+    assert hint in take(text, "weights", f"{ON} --header-row 0", code=1).err
+
+
+def test_many_odd_days_are_summed_up(take):
+    days = weekdays("2024-01-01", 12)
+    rows = "".join(f"{d},n{n},500\n" for n, d in enumerate(days))
+    done = take(f"date,name,rate\n{rows}", "rates")
+    assert done.err.count("Warning") == 11
+    assert "2 earlier findings" in done.err
 
 
 def test_a_month_that_ends_on_a_weekend_is_dated_on_its_friday(take):

@@ -111,6 +111,16 @@ def test_crsp(take):
     assert "above zero" in take("Date,Ticker,Close\n2024-01-02,A,-4.5", "prices", code=1).err
 
 
+def test_a_code_that_a_spreadsheet_gave_marks(take):
+    take('PERMNO,date,PRC\n10001.0,20210129,4.5\n"10,002",20210129,9\n', "prices")
+    assert stored("prices", "security") == [("10001",), ("10002",)]
+
+
+def test_an_open_never_stands_in_for_an_empty_close(take):
+    text = "Date,Open,Close\n2024-01-02,5,\n"
+    assert "has no closes, only 'Open'" in take(text, "prices", "--security A", code=1).err
+
+
 def test_a_ticker_that_is_also_a_heading(take):
     take("Date,AAA,RIC\n2024-01-02,1.5,2.5", "prices")
     assert stored("prices", "security") == [("AAA",), ("RIC",)]
@@ -153,6 +163,7 @@ IMF = {
     "G001.NGDPD.A,World,GDP in other words,Billions,,99000,99900\n",
     "the API": "COUNTRY,INDICATOR,TIME_PERIOD,OBS_VALUE,SCALE,LATEST_ACTUAL_ANNUAL_DATA\n"
     "EGY,NGDPD,2022,400500000000,9,2022\nEGY,NGDPD,2023,410000000000,9,2022\n",
+    "resaved": 'COUNTRY,SCALE,LATEST_ACTUAL_ANNUAL_DATA,2022,2023\nEGY,Billions,"2,022",400.5,410',
     "with labels": "COUNTRY,INDICATOR,TIME_PERIOD,OBS_VALUE\n"
     "EGY: Egypt,NGDPD: GDP in USD,2022,4.005e11\n",
 }
@@ -165,11 +176,11 @@ def test_the_imfs_layouts(take, kind):
 
 
 def test_gdp_in_another_layout(take):
-    text = "Staat,Jahr,BIP\nWest Bank and Gaza,2022,19.5\nAtlantis,2022,1\n"
+    text = "Staat,Jahr,BIP\nWest Bank and Gaza,2022,19.5\nАтлантида,2022,1\n"
     options = "--map country=Staat --map year=Jahr --map value=BIP"
     assert options in take(text, "gdp", code=1).err
     done = take(text, "gdp", f"{options} --dry-run")
-    assert "--means Atlantis=CODE" in done.err
+    assert "--means 'Атлантида=CODE'" in done.err
     assert "--fill scale=billions" in done.err
     take(text, "gdp", f"{options} --fill scale=billions")
     assert stored("gdp", "country", "gdp") == [("PS", 19.5e9)]

@@ -65,6 +65,7 @@ SAME = {
     "two-digit years": dated("02/01/24", "15/03/24"),
     "yyyymmdd": dated("20240102", "20240315"),
     "serials": dated("45293", "45366"),
+    "lettered": dated("2024M01D02", "2024年3月15日"),
     "timestamps": dated("2024-01-02 00:00:00", "2024-03-15T17:30:00+01:00"),
     "English": dated("Jan 2, 2024", "Friday, 15th March 2024"),
     "German and French": dated("2. Jän. 2024", "15 mars 2024"),
@@ -132,6 +133,11 @@ def test_options_settle_what_the_file_does_not():
 
 def test_another_column_can_settle_the_decimal_mark():
     assert read("date;security;price;dividend\n2024-01-02;A;1.234;0,5\n")[0][2] == 1234
+
+
+def test_a_minus_may_come_last_or_as_brackets():
+    text = "date;name;rate_pct\n2024-01-02;r;0,25-\n2024-01-03;r;(0,5)\n"
+    assert [row[2] for row in read(text, "rates.csv")] == [-0.25, -0.5]
 
 
 def test_na_is_namibia_and_codes_take_any_case():

@@ -145,7 +145,8 @@ def _last_actual_years(grid: Grid, sheet: Sheet) -> pl.Series:
     if (i := indicators.position(grid, "last_actual")) is None:
         return pl.repeat(None, sheet.body.height, dtype=pl.Int32, eager=True)
     grid.used.add(i)
-    return trimmed(sheet.cells(i)).str.extract("((?:19|20)[0-9]{2})").cast(pl.Int32)
+    digits = trimmed(sheet.cells(i)).str.replace_all(r"[\s.,']", "")
+    return digits.str.extract("((?:19|20)[0-9]{2})").cast(pl.Int32)
 
 
 def _countries(grid: Grid, sheet: Sheet, written: pl.Series, found: Found) -> pl.Series:
@@ -153,7 +154,7 @@ def _countries(grid: Grid, sheet: Sheet, written: pl.Series, found: Found) -> pl
     words = grid.guide.words
     codes = {text: words.country(text) for text in written.unique()}
     countries = written.replace_strict(codes, return_dtype=pl.String)
-    is_sure = ~written.str.contains("[a-z]")
+    is_sure = written.str.contains("^[A-Z0-9_]{2,8}$")
     if (i := indicators.position(grid, "indicator_code")) is not None:
         leads = trimmed(sheet.cells(i)).str.extract(indicators.SERIES_CODE, 1).fill_null("")
         by_code = {text: words.country(text) for text in leads.unique()}

@@ -29,6 +29,7 @@ _MEANINGS = {
     "security": ("security", "ticker", "other_security"),
     "currency": ("currency", "any_currency"),
 }
+_SHARE = re.compile(r"([0-9]{1,3}(?:[.,][0-9]+)?)(?:e0)? ?%?")
 _ISIN = re.compile("[A-Z]{2}[A-Z0-9]{9}[0-9]")
 
 
@@ -73,10 +74,7 @@ def by_content(grid: Grid, role: str, own: Mapping[str, int]) -> int | None:
     if role != "weight":
         return None
     for i in (i for i in range(min(len(grid.headings), 200)) if i not in taken):
-        found = (
-            re.fullmatch(r"\d+([.,]\d+)?(?=(e0)? ?%?$)", t.rstrip("% "))
-            for t in texts(grid.sheet.cells(i))
-        )
+        found = map(_SHARE.fullmatch, texts(grid.sheet.cells(i)))
         total = sum(float(number[1].replace(",", ".")) for number in found if number)
         if 0.9 < total < 1.02 or 90 < total < 102:
             return i

@@ -76,7 +76,10 @@ class Forwards:
             rows = rows.with_columns(value=pl.col("spot") + pl.col("value") * size)
             found.understood.append(f"'{quote.label}' is in points of {size:g}.")
         advice = "Check --point-size" if is_points else "If it is in points, give --forwards points"
-        values = rows["value"].clip(-1e99, 1e99).to_numpy(), rows["spot"].clip(1e-99, 1e99).to_numpy()
+        values = (
+            rows["value"].clip(-1e99, 1e99).to_numpy(),
+            rows["spot"].clip(1e-99, 1e99).to_numpy(),
+        )
         inverted, far = map(pl.Series, implausible_forwards(*values))
         refuse(inverted, "the forward looks inverted against its spot. Quote both one way")
         refuse(far | (rows["value"] <= 0), f"the forward is too far from a spot rate. {advice}")

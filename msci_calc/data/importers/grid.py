@@ -103,6 +103,8 @@ class Grid:
         if column.kind == "date":
             forms = self.date_advice(cells)
             return f" Or give {forms}." if forms else f" Or describe it with --date-format. {skip}"
+        if any(map(str.isdigit, text)) and not text.startswith("#"):
+            return f" Or say what it is, with {option('means', f'{text}=NUMBER')}."
         return f" If it stands for no value, give {option('means', f'{text}=')}. {skip}"
 
     @cached_property

@@ -30,9 +30,10 @@ def import_weights(
     part, found, rows = holdings.part, holdings.found, with_lines(holdings.part)
     rows = rows.with_columns(value=_sizes(rows, found)).drop("weight", strict=False)
     is_sound = rows["value"].is_between(0, 1e100).fill_null(False)
-    _refuse(
-        part, ~is_sound, "value", "is missing or negative. Correct it, or leave it out with --where"
-    )
+    advice = "Correct it, or leave it out with --where"
+    if "value" in holdings.own and "weight" in holdings.own:
+        advice += ", or go by the weights with --map value="
+    _refuse(part, ~is_sound, "value", f"is missing or negative. {advice}")
     groups = rows.group_by("date", "country", "currency", maintain_order=True)
     sums = groups.agg("value", pl.col(LINE).first())
     totals = {when: fsum(own["value"]) or 1 for (when,), own in rows.group_by("date")}

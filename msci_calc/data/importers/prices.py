@@ -29,6 +29,7 @@ def import_prices(
     file: Export, *, security: str | None = None, column: str | Sequence[str] = ()
 ) -> Found:
     export = DatedExport.of(file, ["security", "price", *(own.name for own in _EXTRAS)])
+    export = _with_plain_codes(export)
     key, chosen = _security(export, security), named_columns(export, several(column))
     if len(chosen) > 1 or any(chosen.values()):
         if security or key.position is not None:
@@ -53,11 +54,24 @@ def import_prices(
     return found
 
 
+def _with_plain_codes(export: DatedExport) -> DatedExport:
+    """10001.0 and 10,001 are the security 10001."""
+    i = export.position("numbered_security")
+    if i is None or (cells := export.sheet.cells(i)).dtype != pl.String:
+        return export
+    codes = cells.str.replace(r"[.,]0{1,2}$", "").str.replace_all(r"(\d)[\s.,'](\d{3})", "$1$2")
+    sheet = replace(export.sheet, body=export.sheet.body.with_columns(codes))
+    return DatedExport(replace(export.grid, sheet=sheet))
+
+
 def _security(export: DatedExport, given: str | None) -> Key:
     """A column of prices may be headed by a ticker that is also a heading, such as RIC."""
     i = export.position("security")
     if i in export.value_positions and i is not None and "security" not in export.grid.mapped:
-        is_prices = trimmed(export.sheet.cells(i)).str.contains(r"[.,]\d*[1-9]").any()
+        is_prices = (
+            trimmed(export.sheet.cells(i)).str.contains(r"^[\d,. ]*[.,]\d*[1-9]\d*(e0)?$").any()
+        )
+        is_prices = is_prices and export.grid.headings[i] != "security"
         i = None if is_prices else i
     return Key("security", i, given)
 

@@ -22,6 +22,13 @@ def only_column(
         found = [i for i in candidates if export.grid.headings[i] in headings]
         if found and all(sheet.cells(i).equals(sheet.cells(found[0])) for i in found):
             return found[0]
+    not_closes = set(map(heading, export.spellings("not_close")))
+    if len(candidates) == 1 and export.grid.headings[candidates[0]] in not_closes:
+        name = export.name(candidates[0])
+        raise DataError(
+            f"{sheet.source}: has no closes, only '{name}'. Download it again, or take that with "
+            f"{option('column', name)}."
+        )
     if len(candidates) == 1:
         return candidates[0]
     if not candidates:

@@ -57,7 +57,9 @@ def _tidied(text: pl.Series) -> pl.Series:
     """Without padding or a currency sign, with a plain minus, and null for a missing number."""
     tidy = text.str.strip_chars()
     tidy = tidy.set(tidy.str.to_lowercase().is_in(NO_NUMBERS).fill_null(False), None)
-    tidy = tidy.str.replace(r"^\((.*)\)$", "-$1").str.replace("^[\u2212\u2013]", "-")
+    tidy = tidy.str.replace(r"^(?:\((.*)\)|(.*[0-9])-)$", "-$1$2").str.replace(
+        "^[\u2212\u2013]", "-"
+    )
     tidy = tidy.str.replace(r"^(-?)(?:[A-Z]{0,2}\$|[€£¥])\s?(\S)", "$1$2").str.replace(
         r"([0-9])\s?[$€£¥]$", "$1"
     )
