@@ -176,11 +176,11 @@ def test_the_imfs_layouts(take, kind):
 
 
 def test_gdp_in_another_layout(take):
-    text = "Staat,Jahr,BIP\nWest Bank and Gaza,2022,19.5\nАтлантида,2022,1\n"
+    text = "Staat,Jahr,BIP\nWest Bank and Gaza,2022,19.5\n亚特兰蒂斯,2022,1\n"
     options = "--map country=Staat --map year=Jahr --map value=BIP"
     assert options in take(text, "gdp", code=1).err
     done = take(text, "gdp", f"{options} --dry-run")
-    assert "--means 'Атлантида=CODE'" in done.err
+    assert "--means '亚特兰蒂斯=CODE'" in done.err
     assert "--fill scale=billions" in done.err
     take(text, "gdp", f"{options} --fill scale=billions")
     assert stored("gdp", "country", "gdp") == [("PS", 19.5e9)]
