@@ -23,8 +23,10 @@ def connect(address: str, seconds: float) -> Any:
         raise UsageError("--scheduler needs Dask. Install msci-calc[cluster].") from None
     if is_ours_alone and not LOG.isEnabledFor(logging.INFO):
         _silence_dask()
+    # A client that never got through would, when collected, wait again to say goodbye.
+    client = type("Client", (distributed.Client,), {"__del__": lambda self: None})
     try:
-        start = partial(distributed.Client, address, timeout=seconds, set_as_default=False)
+        start = partial(client, address, timeout=seconds, set_as_default=False)
         return _within(2 * seconds, start)
     except (OSError, ValueError) as error:
         raise CalcError(f"no Dask scheduler answers at {address} ({error}). Check it.") from None
