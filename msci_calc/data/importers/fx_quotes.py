@@ -1,22 +1,23 @@
 """The quotes of an FX export, wide or long, each with its direction and tenor."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
 
-from msci_calc.core.errors import DataError, UsageError, listing
+from msci_calc.core.errors import DataError, UsageError
 from msci_calc.data.importers.dated import DatedExport
 from msci_calc.data.importers.found import LINE, Found, with_lines
+from msci_calc.data.importers.fx_columns import (
+    key_columns,
+    may_be_rate,
+    rate_columns,
+    tell_of_unread,
+)
 from msci_calc.data.importers.fx_labels import Label, Quoting, parse_label
-from msci_calc.data.importers.grid import trimmed
 from msci_calc.data.importers.series import check_one_series
-from msci_calc.data.importers.values import named_columns, only_column
 from msci_calc.data.readers.columns import Column, Part
-from msci_calc.data.readers.options import option
 
-# The columns of a long file that say what a row is, in the order in which a header would.
-KEYS = ("base", "pair", "units", "tenor")
 # A currency that is pegged shows the base of a file that does not name it.
 _PEGS = {
     "DKK": ("EUR", 7.40, 7.50),
@@ -89,7 +90,7 @@ def read_quotes(
 def spot_beside(export: DatedExport, forward: Quote, found: Found) -> list[Quote]:
     """The spot of a forward's pair, if the file has it in a column that was not asked for."""
     position = export.grid.mapped.get("spot")
-    if "spot" not in export.grid.mapped and not _keys(export):
+    if "spot" not in export.grid.mapped and not key_columns(export):
         spots = Label(forward.base, forward.currency), Label(None, forward.currency)
         unused = (i for i in export.value_positions if i not in export.grid.used)
         position = next(
@@ -108,20 +109,20 @@ def spot_beside(export: DatedExport, forward: Quote, found: Found) -> list[Quote
 def _written(
     export: DatedExport, found: Found, pair: str | None, columns: Sequence[str]
 ) -> tuple[Part, list[_Written]]:
-    keys, words = _keys(export), export.words
-    chosen = _chosen(export, keys, pair, columns)
+    keys, words = key_columns(export), export.words
+    chosen = rate_columns(export, keys, pair, columns)
     if not keys:  # A column that names no quote is not read, so it cannot be refused.
         if chosen:
             check_one_series(export, "pair", (), next(iter(chosen)))
         headers = {i: name or export.name(i) for i, name in chosen.items()}
         chosen = {i: name for i, name in chosen.items() if parse_label(headers[i], words)}
-        _tell_of_unread(
+        tell_of_unread(
             export, [own for i, own in headers.items() if i not in chosen], chosen, found
         )
     elif not pair:
-        kinds = [i for i, name in chosen.items() if name or _may_be_rate(export, i)]
+        kinds = [i for i, name in chosen.items() if name or may_be_rate(export, i)]
         if kinds and (others := [export.name(i) for i in chosen if i not in kinds]):
-            _tell_of_unread(export, others, kinds, found)
+            tell_of_unread(export, others, kinds, found)
             chosen = {i: chosen[i] for i in kinds}
     part = export.read(keys | {i: Column(f"c{i}", "number") for i in chosen})
     rows, names = with_lines(part), [key.name for key in keys.values()]
@@ -138,101 +139,8 @@ def _written(
                 written += [_Written(header, label, values)] * bool(values.height)
             else:
                 unread.append(header)
-    _tell_of_unread(export, unread, written, found)
+    tell_of_unread(export, unread, written, found)
     return part, written
-
-
-def _chosen(
-    export: DatedExport, keys: Collection[int], pair: str | None, columns: Sequence[str]
-) -> dict[int, str | None]:
-    """The columns of rates, each with what the user says that it is."""
-    chosen = named_columns(export, columns)
-    if pair and (len(chosen) > 1 or any(chosen.values())):
-        raise UsageError("Leave --pair out, and write each column like --column 'Yen=USDJPY'.")
-    but = [
-        *keys,
-        *(i for role, i in export.grid.mapped.items() if role == "spot" and i is not None),
-    ]
-    if pair and (meant := parse_label(pair, export.words)) and not keys:
-        chosen = _fitting(export, meant, chosen)
-    if not chosen and (pair or export.position("rate", "observation") is not None):
-        chosen = {only_column(export, "rate", export.spellings("observation"), but): None}
-    if pair:
-        return dict.fromkeys(chosen, pair)
-    return chosen or {i: None for i in export.value_positions if i not in but}
-
-
-def _fitting(
-    export: DatedExport, meant: Label, chosen: dict[int, str | None]
-) -> dict[int, str | None]:
-    """The column of the pair that is `meant`. The user may turn a header round, but not swap it."""
-    labels = {
-        i: parse_label(export.name(i), export.words) for i in chosen or export.value_positions
-    }
-    if not chosen and "rate" not in export.grid.mapped:
-        alike = [
-            i for i, own in labels.items() if own and replace(own, quoting=meant.quoting) == meant
-        ]
-        if len(alike) == 1:
-            return {alike[0]: None}
-    for i, own in labels.items() if len(labels) == 1 else ():
-        if (
-            own
-            and own.base
-            and not {meant.base or meant.currency, meant.currency} <= {own.base, own.currency}
-        ):
-            raise UsageError(
-                f"{export.sheet.source}: '{export.name(i)}' is {own.base}{own.currency}. Leave "
-                "--pair out."
-            )
-    return chosen
-
-
-def _may_be_rate(export: DatedExport, position: int) -> bool:
-    """Whether a long file's column could complete what its other columns say of a quote."""
-    name = export.name(position)
-    starts = ("", "EUR ", "EUR USD ", "EUR USD 1M ")
-    return any(parse_label(start + name, export.words) for start in starts)
-
-
-def _tell_of_unread(
-    export: DatedExport, unread: Sequence[str], read: Collection[object], found: Found
-) -> None:
-    first = unread[0] if unread else "COLUMN"
-    if not read:
-        if _keys(export):
-            advice = "Say which is which, with --map rate=COLUMN and --means WORD=EURUSD."
-        elif len(unread) > 1:
-            advice = f"Give each a pair such as EURUSD, with {option('column', f'{first}=PAIR')}."
-        else:
-            advice = "Say what it holds with --pair, such as EURUSD or 'USDJPY 1M'."
-        raise UsageError(
-            f"{export.sheet.source}: no currency or pair is named in "
-            f"{listing(map(repr, unread))}. {advice}"
-        )
-    if unread:
-        told = f"left out, as no spot, TN, 1W or 1M quote: {listing(unread, 20)}."
-        if header := next((own for own in unread if parse_label(f"{own} 1M", export.words)), None):
-            told += f" If it is for a month, give {option('means', f'{header}={header} 1M')}."
-        found.warn("left-out", first, told)
-
-
-def _keys(export: DatedExport) -> dict[int, Column]:
-    """A 'Quote' may be the rate and a 'Unit' a word, so the cells must fit the key."""
-    keys = {}
-    for name in KEYS:
-        if (i := export.position(name)) is None:
-            continue
-        if name in export.grid.mapped:
-            fits = True
-        elif name == "units":
-            cells = trimmed(export.sheet.cells(i).drop_nulls())
-            fits = 2 * cells.str.contains(r"^10*(\.0)?$").sum() > len(cells)
-        else:
-            fits = name == "tenor" or i not in export.value_positions
-        if fits:
-            keys[i] = Column(name, "text")
-    return keys
 
 
 def _mids(written: list[_Written], found: Found) -> Iterator[_Written]:
