@@ -44,7 +44,9 @@ class Imports(Base):
             whole.check_saving(folder, save_recipe, replace or save_recipe == recipe)
         reading, given = whole.split()
         done = import_table(folder, table, list(map(Path, files)), reading, given, replace, dry_run)
-        if save_recipe and not dry_run:
-            told = f"Saved the recipe {whole.save(folder, save_recipe)}"
+        if save_recipe:
+            told = "A dry run saves no recipe."
+            if not dry_run:
+                told = f"Saved the recipe {whole.save(folder, save_recipe)}"
             done = dataclasses.replace(done, understood=[*done.understood, told])
         return done

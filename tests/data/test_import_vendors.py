@@ -61,6 +61,8 @@ def test_a_sheet_of_datastream_names(take):
 def test_lsegs_points_are_no_outrights_even_near_the_spot(take):
     take("Date,HUF=,HUF1M=\n2023-05-02,340,338\n2023-05-03,341,300\n", "fx")
     assert stored("fx", "forward_1m") == [(close_to(343.38),), (close_to(344),)]
+    take("Date,HUF=,HUF1M=\n2023-05-04,340,339\n", "fx", "--forwards points")
+    assert stored("fx", "forward_1m")[-1] == (close_to(343.39),)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +70,9 @@ def test_lsegs_points_are_no_outrights_even_near_the_spot(take):
     [
         ("TRY=,TRY1M=", "20,21", "", 1, "--forwards points or --forwards outrights"),
         ("TRY=,TRY1M=", "20,21", "--forwards outrights", 0, ""),
-        ("MXN=,MXN1M=", "20,20.1", "", 0, "taken as outrights"),
+        ("HUF=,HUF1M=", "350,349", "", 1, "--forwards points or --forwards outrights"),
+        ("JPY=,JPY1M=", "150,149.4", "", 0, "taken as outrights"),
+        ("JPY=,JPY1M=", "150,149.4", "--forwards points", 1, "look like outrights"),
         ("MXN=,MXN1M=", "20,900", "", 2, "MXN=0.0001 makes it 20.09 and MXN=0.01 makes it 29"),
         ("JPY=,JPY1M=,JPY1MV=", "150,-60,149.41", "--forwards points", 0, ""),
     ],

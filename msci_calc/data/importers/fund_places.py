@@ -114,7 +114,10 @@ def check_not_the_funds_currency(grid: Grid, rows: pl.DataFrame) -> None:
 
 def _check_agrees(grid: Grid, role: str, agrees: bool) -> None:
     if not agrees:
-        raise UsageError(f"{grid.sheet.source} gives each holding's {role}. Leave --{role} out.")
+        raise UsageError(
+            f"{grid.sheet.source} gives each holding's {role}. Leave --{role} out; or, if that "
+            f"column is something else, add --map {role}=."
+        )
 
 
 def _title_date(grid: Grid, given: date | None) -> date:

@@ -15,6 +15,7 @@ from msci_calc.reference.vendors import Words
 
 # Between major currencies, an outright that is further from spot is more likely to be points.
 USUAL_PREMIUM = 0.02
+CHANCE_DAYS = 20
 
 
 @dataclass(frozen=True)
@@ -60,13 +61,17 @@ class Forwards:
         is_near = (rows["value"] / rows["spot"] - 1).abs() <= USUAL_PREMIUM
         is_points = self.may_be_points(quote)
         is_major = {quote.base, quote.currency} <= set(self.majors)
-        if is_points and quote.quoting != "points" and is_near.fill_null(False).all():
-            refuse(
-                is_near & bool(self.said), "these look like outrights. Leave --forwards points out"
-            )
-            told = f"'{quote.label}' is usually points, but is near spot, so taken as outrights."
-            found.warn("assumed", quote.label, f"{told} Give --forwards outrights if that is so.")
-            is_points = False
+        if is_points and quote.quoting != "points" and is_near.count() and is_near.all():
+            if quote.quoting is None:
+                refuse(is_near, _LIKE_OUTRIGHTS)
+            elif not self.said:
+                # A forint's points can be near its spot for some days by chance.
+                refuse(is_near & (not is_major and is_near.count() < CHANCE_DAYS), _WHICH)
+                told = f"'{quote.label}' is usually points, but is near spot, so taken as outrights"
+                found.warn("assumed", quote.label, f"{told}. If so, give --forwards outrights.")
+                is_points = False
+            else:
+                refuse(is_near & is_major, _LIKE_OUTRIGHTS)
         if is_points:
             otherwise = "" if self.said or quote.quoting == "points" else _IF_OUTRIGHTS
             refuse(rows["spot"].is_null(), _NO_SPOT + otherwise)
@@ -102,6 +107,10 @@ class Forwards:
 
 
 _WHICH = "this may be points. Give --forwards points or --forwards outrights"
+_LIKE_OUTRIGHTS = (
+    "these look like outrights. Leave --forwards points out; or, if they are points, say so as in "
+    "--column 'HEADER=USDHUF 1M points'"
+)
 _IF_OUTRIGHTS = ". If these are no points, give --forwards outrights"
 _NO_SPOT = "points need that day's spot. Import it first, or name its column with --map spot=COLUMN"
 
