@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
+import polars as pl
+
 from msci_calc.analysis.frames import Noted
 from msci_calc.analysis.recalculation import Recalculation
 from msci_calc.core.errors import DataError, UsageError
@@ -15,21 +17,15 @@ from msci_calc.families.constituents.walk import Portfolio
 
 
 def holdings(workspace: Workspace, index: str | Mapping[str, Any], day: date | None) -> Noted:
-    again = _recalculated(workspace, index, day)
-    return Noted(views.holdings(_portfolio(again, day), day), _warnings(again))
+    again = recalculated(workspace, index, day)
+    return Noted(views.holdings(_portfolio(again, day), day), warnings(again))
 
 
-def proforma(
-    workspace: Workspace,
-    index: str | Mapping[str, Any],
-    day: date | None,
-    fund_size: float | None = None,
-) -> Noted:
-    again = _recalculated(workspace, index, day)
-    return Noted(coming_rebalance(_portfolio(again, day), fund_size), _warnings(again))
+def coming_review(again: Recalculation, day: date | None, fund_size: float | None) -> pl.DataFrame:
+    return coming_rebalance(_portfolio(again, day), fund_size)
 
 
-def _recalculated(
+def recalculated(
     workspace: Workspace, index: str | Mapping[str, Any], day: date | None
 ) -> Recalculation:
     stored = workspace.folder(index).snapshot() if isinstance(index, str) else None
@@ -52,11 +48,11 @@ def _portfolio(again: Recalculation, day: date | None) -> Portfolio:
     return portfolio
 
 
-def _warnings(again: Recalculation) -> tuple[str, ...]:
-    warnings = [*again.result.warnings, *again.edits()]
+def warnings(again: Recalculation) -> tuple[str, ...]:
+    found = [*again.result.warnings, *again.edits()]
     if moved := again.first_moved_day():
-        warnings.append(
+        found.append(
             f"from {moved} on, the data at hand does not give the stored levels "
             f"({again.causes()}), so these may not be the stored index's weights. Check --data."
         )
-    return tuple(warnings)
+    return tuple(found)

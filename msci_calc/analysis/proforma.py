@@ -1,14 +1,28 @@
-"""The coming rebalance of an index, and the trades that a fund needs to follow it."""
+"""The coming rebalance of an index, and the trades that a fund needs to follow it.
+
+Outside the families of securities, the index is simply calculated on to that day, as if no value
+changed. So there is no second formula, and what is fixed by tonight is what will be stored.
+"""
 
 import math
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
+import polars as pl
+
 from msci_calc.analysis import constituents
 from msci_calc.analysis.frames import Noted
-from msci_calc.core.errors import UsageError
+from msci_calc.analysis.recalculation import Recalculation
+from msci_calc.core.days import add_weekdays, as_day, month_end
+from msci_calc.core.errors import DataError, UsageError
+from msci_calc.definitions.base import Definition
+from msci_calc.engine.calculator import Calculator
+from msci_calc.engine.result import Result
 from msci_calc.engine.workspace import Workspace
+from msci_calc.market.market import Market
+
+_DATE = pl.col("date")
 
 
 def proforma(
@@ -22,4 +36,104 @@ def proforma(
         raise UsageError(
             f"the fund size is {fund_size:g}, but must be an amount above zero, such as 50000000."
         )
-    return constituents.proforma(workspace, index, day, fund_size)
+    again = constituents.recalculated(workspace, index, day)
+    now, today = again.result, again.result.history.last_date
+    if now.has_ended:
+        raise DataError(f"{now.definition.name} ends on {today}. Give an earlier --date.")
+    if now.definition.of_constituents:
+        table = constituents.coming_review(again, day, fund_size)
+    else:
+        _check_day(now, day)
+        table = _next_rebalance(now, _projected(again, day), fund_size)
+    if (end := now.definition.end_date) and (table.is_empty() or table["date"][0] > end):
+        raise DataError(f"{now.definition.name} ends on {end}, before its next rebalance.")
+    return Noted(table, constituents.warnings(again))
+
+
+def _check_day(now: Result, day: date | None) -> None:
+    first, data_end = now.calculation.days[0], now.ledger.data_end
+    assert data_end is not None
+    if day and not first <= as_day(day) < add_weekdays(data_end, 1):
+        raise DataError(f"{day} is outside the index's days, {first} to {data_end}. Check --date.")
+
+
+def _projected(again: Recalculation, day: date | None) -> Result:
+    """To the next month end, which no family's next rebalance is after."""
+    workspace, today = again.workspace, again.result.calculation.days[-1]
+    index = _part_in_force(again.result.definition, today.item())
+    ancestors = workspace.catalog.ancestors(index)
+    parents = workspace.parents_in_data(index, ancestors)
+    market = Market(workspace.data, workspace.options, workspace.catalog.splices, parents, day)
+    horizon = month_end(add_weekdays(today, 1))
+    return Calculator(market, horizon).calculate(index, ancestors, horizon)
+
+
+def _part_in_force(index: Definition, today: date) -> Definition:
+    if index.history_from and today < index.base_date:
+        raise DataError(
+            f"{today} is a back-calculated day. Give a --date from {index.base_date} on."
+        )
+    return index.model_copy(update={"history_from": None})
+
+
+def _next_rebalance(now: Result, then: Result, fund_size: float | None) -> pl.DataFrame:
+    today, has_forwards = now.history.last_date, "notional" in then.rebalances.columns
+    table = _roll(then, today) if has_forwards else _leverage(now, then, today)
+    table = table.with_columns(as_of=today).select(pl.exclude("indicative"), "indicative")
+    if fund_size is None or table.is_empty():
+        return table
+    units = fund_size / now.calculation.level[-1]  # Of the index, that the fund holds.
+    if has_forwards:
+        # The currency family quotes home units per foreign unit, and the others the reverse.
+        amount, spot = pl.col("notional") * units, pl.col("spot")
+        in_home = amount * spot if now.definition.family == "currency" else amount / spot
+        return table.with_columns(fund_notional=amount, fund_value=in_home.fill_null(0))
+    last = now.levels.row(-1, named=True)
+    held, wanted = _held(last), pl.col("weight_after")
+    trade = fund_size * (wanted - held) if "leverage" in last else pl.lit(0.0)
+    return table.with_columns(
+        value_after=fund_size * wanted,
+        trade_value=trade,
+        trade_shares=trade / last["parent_level"],
+        trade_per_pct=fund_size * wanted * (wanted - 1) / 100,
+    )
+
+
+def _roll(then: Result, today: date) -> pl.DataFrame:
+    """With any position that is closed before it. It is fixed once the level that sizes it is."""
+    coming = then.rebalances.filter(_DATE > today)
+    rows = coming.filter(
+        _DATE <= _DATE.filter(pl.col("reason") != "event").min().fill_null(date.max)
+    )
+    sized_on = then.calculation.days[then.calculation.sized_on(rows["date"].to_numpy())]
+    rows = rows.with_columns(indicative=pl.Series(sized_on > as_day(today), dtype=pl.Boolean))
+    return rows.sort("date", "weight_after", descending=[False, True], maintain_order=True)
+
+
+def _leverage(now: Result, then: Result, today: date) -> pl.DataFrame:
+    """The next day's row, also where risk control keeps its leverage and so will store none."""
+    tomorrow = then.levels.filter(_DATE > today).head(1)
+    rows = then.rebalances.filter(_DATE.is_in(tomorrow["date"].to_list()))
+    if "leverage" not in tomorrow.columns:
+        return rows.with_columns(indicative=False)
+    kept = tomorrow.select(
+        "date",
+        reason=pl.lit("none"),
+        item=pl.lit(now.definition.parent),
+        weight_before="leverage",
+        weight_after="leverage",
+        trade_date=pl.lit(today),
+        volatility=pl.max_horizontal("short_volatility", "long_volatility"),
+        volatility_date="volatility_date",
+    )
+    why = tomorrow.select(
+        "target_leverage", "held_by", indicative=pl.col("volatility_date") > today
+    )
+    return (rows if rows.height else kept).hstack(why)
+
+
+def _held(last: dict[str, Any]) -> float:
+    """The exposure that today's moves left a risk control fund with, before it trades."""
+    if last.get("leverage") is None:
+        return 0.0
+    return float(last["leverage"] * (1 + last["parent_return"]) / (1 + last["return"]))

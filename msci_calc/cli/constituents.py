@@ -24,10 +24,12 @@ _OUTPUT = click.option(
 _OVERALL = (
     *("date", "reason", "as_of", "indicative", "announcement_date", "combined_headroom"),
     *("cap_pivot", "high_pivot", "low_pivot", "turnover", "max_relative_increase", "distance"),
-    "buffer_pct",
+    *("buffer_pct", "maturity", "weight_date", "trade_date"),
+    *("volatility", "volatility_date", "target_leverage", "held_by"),
 )
-# What is printed of trades in securities, so that a line fits a terminal. A file has every column.
-_TRADES = ("item", "weight_before", "weight_after", "trade_value", "trade_shares")
+_AMOUNTS = ("trade_value", "trade_shares", "trade_per_pct", "fund_notional", "fund_value")
+# What is printed of trades, so that a line fits a terminal. A file has every column.
+_TRADES = ("date", "reason", "item", "weight_before", "weight_after", "notional", *_AMOUNTS)
 
 
 @click.command()
@@ -113,13 +115,17 @@ def _deliver(session: Session, what: str, found: Noted, path: Path | None) -> No
     elif session.json:
         output.print_json({what: table, "warnings": found.warnings})
     else:
-        overall = {name: table[name][0] for name in _OVERALL if name in table.columns}
-        percent = {name: ".4%" for name in table.columns if "weight" in name or "headroom" in name}
+        same = [name for name in _OVERALL if name in table.columns and table[name].n_unique() == 1]
+        overall = {name: table[name][0] for name in same}
+        fractions = [name for name in table.columns if "weight" in name or "headroom" in name]
+        percent = {name: ".4%" for name in fractions if name != "weight_date"}
         shown = {k: f"{v:.4%}" if k in (*percent, "turnover") else v for k, v in overall.items()}
-        output.print_fields(shown)
+        output.print_fields(shown or {what: "nothing"})
         output.print_text("")
-        rows = table.select(_TRADES) if "trade_shares" in table.columns else table.drop(overall)
-        amounts = dict.fromkeys(("trade_value", "trade_shares"), "z,.2f")
+        rows = table.drop(overall)
+        if "trade_value" in rows.columns or "notional" in rows.columns:
+            rows = rows.select(name for name in rows.columns if name in _TRADES)
+        amounts = dict.fromkeys(_AMOUNTS, "z,.2f")
         output.print_frame(rows, dict.fromkeys(table.columns, ".6f") | percent | amounts)
 
 

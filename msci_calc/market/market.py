@@ -2,6 +2,7 @@
 
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Hashable, Set
+from datetime import date
 from functools import cache, cached_property
 from typing import Any, TypeVar
 
@@ -20,11 +21,14 @@ T = TypeVar("T")
 
 # How many shared values of each kind are kept, so that memory does not grow with the batch.
 KEEP = 512
+# The tables whose rows cannot be known before their dates.
+_OBSERVED = ("levels", "rates", "fx", "weights", "prices", "ppp")
 
 
 class Market:
     """`parents` are the only indexes that will be asked for, if that is known. The levels and
-    prices of other indexes are then left in their files.
+    prices of other indexes are then left in their files. With `known_by`, what was observed after
+    that day is left out.
     """
 
     def __init__(
@@ -33,7 +37,9 @@ class Market:
         options: ReadOptions,
         splices: Splices,
         parents: Set[str] | None = None,
+        known_by: date | None = None,
     ) -> None:
+        self._known_by = known_by
         self._parents = parents
         self.source = source
         self.splices = splices
@@ -43,12 +49,14 @@ class Market:
 
     def table(self, name: str) -> Table:
         """A table, which is empty if the data lacks it."""
-        needed, passed_over = self._needed, self._passed_over[name]
-        return self.shared(
-            "table",
-            name,
-            lambda: load_table(self.source, name, self._options, needed(name), passed_over),
-        )
+
+        def read() -> Table:
+            table = load_table(
+                self.source, name, self._options, self._needed(name), self._passed_over[name]
+            )
+            return table.known_by(self._known_by) if self._known_by and name in _OBSERVED else table
+
+        return self.shared("table", name, read)
 
     def all_names(self, table: str, column: str) -> list[str]:
         """The values of a column, also those that are not needed, for a message."""

@@ -5,7 +5,7 @@ from functools import cache
 import polars as pl
 import pytest
 
-from msci_calc import Project
+from msci_calc import Project, UsageError
 from msci_calc.core.days import as_day
 from msci_calc.families import FAMILIES
 from tests.builders import close_to, day, on
@@ -171,3 +171,34 @@ def test_an_index_ends_at_its_end_date_and_needs_no_later_data(name, sample):
         assert ended.levels.equals(whole(name).levels.filter(last))
         assert ended.rebalances.equals(whole(name).rebalances.filter(last))
         assert ended.has_ended
+
+
+@every_family
+def test_the_pro_forma_of_the_night_before_is_what_is_stored(name, sample):
+    family, close = whole(name).definition.family, day("2024-11-29")
+    if family == "risk_control":
+        close = whole(name).rebalances.filter(pl.col("date") > close)["date"][0]
+    night = whole(name).levels.filter(pl.col("date") < close)["date"][-1]
+    tonight = Project(data=known_by(sample, night) | {"holidays": sample["holidays"]})
+    if whole(name).definition.of_constituents or "exposure" in name:  # Changes are announced.
+        announced = known_by(sample, close)
+        tonight.data = tonight.data | {
+            t: announced[t] for t in ("constituents", "events", "securities")
+        }
+    if family == "market_cap":
+        with pytest.raises(UsageError, match="no reviews"):
+            tonight.proforma(name)
+        return
+    said = tonight.proforma(name).table.sort("item")
+    stored = whole(name).rebalances.filter(date=close).sort("item")
+    assert said["date", "item"].equals(stored["date", "item"])
+    if whole(name).definition.of_constituents or "exposure" in name:  # The day's prices move them.
+        assert said["weight_after"].to_list() == pytest.approx(
+            stored["weight_after"].to_list(), abs=0.005
+        )
+        return
+    assert said["weight_after"].equals(stored["weight_after"])
+    assert said["indicative"].all() == (family in ("fx_hedge", "currency"))  # M-1 sizes those.
+    if "notional" in said and not said["indicative"].any():
+        assert said["notional"].equals(stored["notional"])
+    assert Project().proforma(name, night).table.sort("item").equals(said)

@@ -6,7 +6,8 @@ Values are checked when a series is asked for, so a bad row stops only the index
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from itertools import accumulate
 from typing import Any
 
@@ -55,6 +56,17 @@ class Table:
     def exists(self) -> bool:
         """Whether the data has any file of this table."""
         return bool(self._parts)
+
+    def known_by(self, day: date) -> "Table":
+        """The table without its rows of later dates."""
+        parts = []
+        for part in self._parts:
+            keep = (part.frame["date"] <= day).fill_null(True)
+            lines = (
+                keep.arg_true() + part.first_line if part.lines is None else part.lines.filter(keep)
+            )
+            parts.append(replace(part, frame=part.frame.filter(keep), lines=lines))
+        return Table(self.schema, self.location, parts)
 
     def place(self, row: int) -> str:
         """The file and line of the row whose `ROW` is given."""

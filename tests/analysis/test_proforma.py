@@ -1,0 +1,79 @@
+"""The coming rebalance outside the families of securities, and a fund's trades for it."""
+
+import pytest
+
+from msci_calc import DataError, Project
+from tests.builders import close_to, day, fx, levels, project, rates, weekdays, weights
+
+DAYS = weekdays("2024-01-29", "2024-02-28")
+DATA = {
+    "levels": levels(DAYS, {"2024-01-29": 100, "2024-02-20": 110}),
+    "rates": rates(DAYS, 0),
+    "fx": fx(DAYS, "JPY", 150, **{"1m": 150}),
+    "weights": weights("2024-01-29", JP_JPY=0.4, US_USD=0.6),
+}
+KEYS = {"name": "x", "parent": "p", "base_date": "2024-01-31"}
+
+
+def row(keys, when=None, **more):
+    return project(DATA).proforma(KEYS | keys, when, **more).table.row(0, named=True)
+
+
+@pytest.mark.parametrize(
+    ("when", "level", "indicative"), [("2024-02-05", 100, True), (None, 110, False)]
+)
+def test_a_roll_is_indicative_before_m_2_and_sees_no_later_data(when, level, indicative):
+    found = row({"family": "hedged"}, when, fund_size=1e6)
+    assert (found["date"], found["item"], found["indicative"]) == (
+        day("2024-02-29"),
+        "JPY",
+        indicative,
+    )
+    assert found["notional"] == close_to(level * 0.4 * 150)
+    assert (found["fund_notional"], found["fund_value"]) == close_to((60e6, 0.4e6))
+
+
+def test_a_deposits_value_is_its_weight_of_the_fund():
+    found = project(DATA).proforma(KEYS | {"family": "currency", "rate": "r"}, fund_size=1e6).table
+    assert found["item", "fund_value"].rows() == [
+        ("USD", close_to(0.6e6)),
+        ("JPY", close_to(0.4e6)),
+    ]
+
+
+def test_a_short_fund_buys_two_percent_for_each_percent_that_the_parent_gains():
+    found = row({"family": "short", "rate": "r", "borrow_cost_bp": 0}, fund_size=1e6)
+    # After +1% it is worth 990,000 and is short of 1,010,000.
+    assert (found["value_after"], found["trade_per_pct"]) == close_to((-1e6, 20_000))
+
+
+def test_risk_control_trades_from_the_exposure_that_the_day_left():
+    name = "world-risk-control-10-usd-gross-total"
+    days = Project().calculate(name, until="2020-04-30").levels
+    for reason, is_changed in (("volatility", True), ("none", False)):
+        i = ((days["leverage"].diff() != 0) == is_changed).arg_true()[-1]
+        today, tomorrow = days.row(i - 1, named=True), days.row(i, named=True)
+        (found,) = Project().proforma(name, today["date"], fund_size=1e6).table.to_dicts()
+        assert (found["reason"], found["weight_after"]) == (reason, tomorrow["leverage"])
+        held = 1e6 / (1 + today["return"]) * today["leverage"] * (1 + today["parent_return"])
+        assert found["trade_value"] == close_to(1e6 * tomorrow["leverage"] - held, 1e-9)
+        assert found["trade_shares"] == close_to(found["trade_value"] / today["parent_level"])
+
+
+@pytest.mark.parametrize(
+    ("keys", "when", "message"),
+    [
+        ({"end_date": "2024-02-20"}, None, "ends on 2024-02-20"),
+        ({"end_date": "2024-02-20"}, "2024-02-05", "before its next rebalance"),
+        ({}, "2024-03-05", "outside the index's days"),
+    ],
+)
+def test_where_there_is_none(keys, when, message):
+    with pytest.raises(DataError, match=message):
+        row({"family": "hedged"} | keys, when)
+
+
+def test_the_command_prints_a_line_for_each_currency(cli):
+    shown = cli("proforma world-hedged-eur --fund-size 5e7").out
+    assert "fund_notional" in shown
+    assert max(map(len, shown.splitlines())) <= 80
