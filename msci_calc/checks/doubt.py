@@ -10,7 +10,7 @@ from msci_calc.core.days import Day
 from msci_calc.core.notices import Notice, notice
 
 # Accepting a notice of these codes covers its days so far, and not those that it may grow to have.
-OF_SINGLE_VALUES = ("jump", "repeated", "missing-day")
+OF_SINGLE_VALUES = ("repeated", "missing-day", "weekend-rows", "next-morning")
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,8 @@ class Doubt:
 
     If the values are `absent`, they are used by carrying an earlier one over them. A matter that
     no correction is awaited for `holds` no day back. One that `passes` is no matter any more once
-    its days are final.
+    its days are final. The way back from an earlier jump, which it `undoes`, is no second matter
+    for an index that has that jump open.
     """
 
     notice: Notice
@@ -28,6 +29,7 @@ class Doubt:
     absent: bool = False
     holds: bool = True
     passes: bool = False
+    undoes: Notice | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,12 +41,15 @@ def out_of_range(spots: Values, currency: str) -> Iterator[Doubt]:
     outside = (rate < least) | (rate > most)
 
     def would_fit(other: Floats) -> bool:
-        return bool((outside & (least <= other) & (other <= most)).sum() > MOSTLY * known)
+        """Near parity both readings fit, so two years that only the other fits are enough."""
+        fits = (least <= other) & (other <= most)
+        only_other, only_own = (outside & fits).sum(), (~outside & ~fits & ~np.isnan(least)).sum()
+        return bool(only_other > MOSTLY * known or only_other > max(500, 10 * only_own))
 
     if not outside.any():
         return
     i = int(outside.argmax())
-    seen = f"is {rate[i]:g} on {spots.dates[i]}, and mostly outside its known range"
+    seen = f"is {rate[i]:g} on {spots.dates[i]}, and often outside its known range"
     if would_fit(1 / rate):
         yield inverted(spots, seen)
     elif any(would_fit(other) for k in (100, 1000) for other in (rate * k, rate / k, k / rate)):

@@ -1,12 +1,13 @@
 """Days on which a value was due and is not there, and rows on days when none was."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from msci_calc.checks.doubt import Doubt, Values, period
 from msci_calc.core.arrays import Days, positions_in
-from msci_calc.core.days import Day, add_weekdays, days_between, weekdays
+from msci_calc.core.days import Day, add_weekdays, as_date, days_between, weekdays
 from msci_calc.core.errors import plural
 from msci_calc.core.notices import Notice, notice
 from msci_calc.reference.calendars import Calendar
@@ -41,6 +42,18 @@ def late(label: str, last_row: Day, first: Day, last: Day) -> Doubt:
     """A series that stops before the days for which it is wanted."""
     message = f"{label} ends on {last_row}, and is carried {period(first, last)}. Add the rest."
     return missing(label, message, first, last)
+
+
+def not_out_yet(label: str, day: Day) -> Doubt:
+    """Tonight's level wants a fixing that comes tomorrow. It is one matter, night after night."""
+    message = (
+        f"{label} is published the next morning, so each night's level waits for it. To make that "
+        "day final on its night, give the rate 'lag: 1', and a calendar if it has none."
+    )
+    found = replace(
+        notice("next-morning", label, message), first_date=as_date(day), last_date=as_date(day)
+    )
+    return Doubt(found, day, day, absent=True)
 
 
 def missing(subject: str, message: str, first: Day, last: Day) -> Doubt:

@@ -12,6 +12,7 @@ import numpy as np
 
 from msci_calc.checks.doubt import Doubt, Values
 from msci_calc.core.arrays import Floats
+from msci_calc.core.notices import Notice
 
 RECENT_MOVES, YEAR_OF_MOVES, LEAST_MOVES = 20, 250, 10
 # A wrong value is expected to be followed by a right one within so many values.
@@ -68,19 +69,17 @@ def jumps(series: Values, scale: Scale, advice: str) -> Iterator[Doubt]:
         candidates |= (np.abs(values[:-1]) >= 0.25) & (
             np.abs(values[1:]) < np.abs(values[:-1]) / 80
         )
+    undone: dict[int, Notice] = {}
     for i in np.flatnonzero(candidates).tolist():
         move, before, value = float(moves[i]), float(values[i]), float(values[i + 1])
-        if math.isnan(move):  # The way back from an earlier jump.
-            continue
         power = power_of_ten(value / before) if before and scale is not PREMIUMS else 0
         usual = volatility(moves[:i])
         limit = max(scale.least, scale.multiple * usual) if usual else scale.blind
         limit *= math.sqrt(max(np.busday_count(dates[i], dates[i + 1]), 1)) if scale.multiple else 1
-        back = _way_back(moves, i, len(moves) if power else COMES_BACK_WITHIN)
+        back = 0 if i in undone else _way_back(moves, i, len(moves) if power else COMES_BACK_WITHIN)
         is_jump = abs(move) > limit or power
         if not is_jump and not (back == i + 1 and abs(move) > scale.spike * limit):
             continue
-        last = back or (len(values) - 1 if power else i + 1)
         problem = f"from {before:.10g} to {value:.10g} on {dates[i + 1]}"
         problem += f" and back to {values[back + 1]:.10g} on {dates[back + 1]}" if back else ""
         if power:
@@ -89,10 +88,15 @@ def jumps(series: Values, scale: Scale, advice: str) -> Iterator[Doubt]:
         else:
             size = f", which is {abs(move) / usual:.0f} times its usual move" if usual else ""
             problem = f"{'spikes' if back else 'jumps'} {problem}{size}. Check that value."
-        doubt = series.doubt("unit" if power else "jump", problem, i + 1, last, value)
+        doubt = series.doubt("unit" if power else "jump", problem, i + 1, back or i + 1, value)
+        # The values that stay with a jump are as doubtful, for an index that reads only those.
+        lasts = len(values) if power and i not in undone else i + COMES_BACK_WITHIN
+        last = dates[back or min(lasts, len(values) - 1)]
         # The day of a spike was final before the next value showed it.
-        yield doubt if is_jump else replace(doubt, holds=False)
-        moves[[i, back or i]] = np.nan
+        yield replace(doubt, last=last, holds=bool(is_jump), undoes=undone.get(i))
+        moves[i] = np.nan
+        if 0 < back <= i + COMES_BACK_WITHIN:
+            undone[back] = doubt.notice
 
 
 def _way_back(moves: Floats, i: int, within: int) -> int:

@@ -84,7 +84,9 @@ def _mistake(ratio: float, move: Move) -> str | None:
     nearest = SPLIT_RATIOS[np.abs(np.log(size / SPLIT_RATIOS)).argmin()]
     if 80 < size < 125:
         return "a change of unit, as between pence and pounds. Check its prices and its currency"
-    if size > SHARES_SPLIT and abs(ratio * move.shares - 1) < 0.04:
+    twelfths = 12 * max(move.shares, 1 / move.shares)  # Whole for 5:4, 4:3, 3:2, 5:2 and so on.
+    is_round = abs(twelfths / round(twelfths) - 1) < 0.002
+    if size > SHARES_SPLIT and is_round and abs(ratio * move.shares - 1) < 0.04:
         return (
             f"an unrecorded split, as its shares change by {move.shares:.4g}. If it is one, set "
             "split on that row"

@@ -11,7 +11,7 @@ from msci_calc.core.days import Day
 from msci_calc.reference.calendars import Calendar, shipped_calendar
 
 # The chances below which a repeat is doubted. One spot rate among many repeats often.
-CHANCE, CHANCE_FOR_ONE_SPOT = 2e-4, 1e-5
+CHANCE, CHANCE_FOR_ONE_SPOT = 1e-3, 1e-5
 WINDOW = 60
 # So many unexplained repeats within a year either way are a habit: holidays that we do not know.
 HABIT, YEAR = 5, 260
@@ -47,18 +47,21 @@ def repeats(
 
 
 def repeats_together(
-    label: str, dates: Days, quoted: Bools, moved: Bools, markets: Markets
+    label: str, dates: Days, values: Floats, quoted: Bools, markets: Markets
 ) -> Iterator[Doubt]:
-    """Days on which none of several series moved. The flags have a column for each series."""
+    """Days on which none of several series moved. Each has a column, and is `quoted` or not."""
+    moved = values != np.roll(values, 1, axis=0)
     same = np.asarray(quoted.any(axis=1) & ~(moved & quoted).any(axis=1))
     same[:1] = False
 
     def is_unlikely(first: int, last: int) -> bool:
-        window, columns = slice(max(first - WINDOW, 1), first), quoted[first]
-        days = quoted[window][:, columns].sum(axis=0)
-        moves = (moved[window] & quoted[window])[:, columns].sum(axis=0)
-        chances = np.where(moves >= LEAST_MOVES, (days - moves + 1) / (days + 1), 1)
-        return bool(chances.prod() < CHANCE)
+        window, chance = slice(max(first - WINDOW, 0), first), 1.0
+        for column in np.flatnonzero(quoted[first]):
+            # No one series is proof enough: its last digit may be finer than its true step.
+            chance *= max(chance_of_repeat(values[window, column][quoted[window, column]]), 0.01)
+            if chance < CHANCE:
+                return True
+        return False
 
     for first, last in unexplained(dates, same, is_unlikely, markets):
         problem = (
@@ -85,7 +88,8 @@ def unexplained(
     """The runs of repeats that neither chance, nor a holiday, nor a habit explains."""
     if not same.any():
         return
-    odd = same & shipped_calendar("target").is_open(dates)  # Most markets close on those days.
+    # Nearly every market closes at New Year, on Good Friday and at Christmas.
+    odd = same & shipped_calendar("fx").is_open(dates)
 
     def remaining() -> Iterator[tuple[int, int]]:
         for first, last in runs(same):

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from msci_calc.checks.doubt import Doubt
-from msci_calc.core.arrays import Days, Floats
+from msci_calc.core.arrays import Days, Floats, Ints
 from msci_calc.core.days import ONE_DAY, days_between, latest_rows, month_end
 from msci_calc.core.notices import Notice, notice
 from msci_calc.reference.calendars import Calendar
@@ -15,6 +16,7 @@ from msci_calc.reference.calendars import Calendar
 SUM_TOLERANCE = 0.05
 # Weights that are renewed once a year are not yet stale.
 STALE_DAYS = 400
+DUE_DATES = 12  # That are told of after one snapshot. By then it is stale.
 _NEVER = np.datetime64("2200-01-01")
 
 
@@ -24,35 +26,56 @@ def distance_from_whole(sums: Floats | float) -> Floats:
 
 
 def late_snapshots(label: str, dates: Days, daily: Calendar) -> Iterator[Doubt]:
-    """The days from when a snapshot was due, by the rhythm of those before it, until one came."""
+    """The days from when a snapshot was due, by the rhythm of those before it, until one came.
+
+    Each month or quarter that is missed is a matter of its own.
+    """
     due, ends = next_due(dates, daily), np.append(dates[1:], _NEVER) - ONE_DAY
-    for i in np.flatnonzero(due <= ends):
-        message = (
-            f"{label} have no snapshot of {due[i]}, when one was due by their own rhythm, so that "
-            f"of {dates[i]} is used. Add it."
-        )
-        yield Doubt(notice("weights-late", label, message, due[i]), due[i], ends[i])
+    for i in np.flatnonzero(due[:, 0] <= ends):
+        starts = np.unique(due[i][due[i] <= ends[i]])
+        for first, last in zip(starts, np.append(starts[1:] - ONE_DAY, ends[i]), strict=True):
+            message = (
+                f"{label} have no snapshot of {first}, when one was due by their own rhythm, so "
+                f"that of {dates[i]} is used. Add it."
+            )
+            yield Doubt(notice("weights-late", label, message, first), first, last)
 
 
 def next_due(dates: Days, daily: Calendar) -> Days:
-    """After each snapshot, the day by which the next is due, going by the last three."""
-    due = np.full(len(dates), _NEVER)
+    """A row for each snapshot: the days on which the next ones are due, going by the last five.
+
+    The rhythm is monthly if most of them are as many weekdays before their month's end.
+    """
+    due = np.full((len(dates), DUE_DATES), _NEVER)
     if len(dates) < 3:
         return due
-    last, gaps = dates[2:], np.busday_count(dates[:-1], dates[1:])
-    steps, early = np.diff(dates.astype("datetime64[M]")), np.busday_count(dates, month_end(dates))
-    longest = np.maximum(gaps[1:], gaps[:-1])
-    is_monthly = (steps[1:] == steps[:-1]) & (steps[1:].astype(int) > 0)
-    is_monthly &= (early[2:] == early[1:-1]) & (early[2:] == early[:-2])
-    later_month = (last.astype("datetime64[M]") + steps[1:]).astype("datetime64[D]")
-    # Without a clear rhythm, a snapshot is late after half as long again as the longer gap.
-    allowed = np.where((gaps[1:] == gaps[:-1]) & (longest <= 10), longest, longest * 3 // 2 + 1)
-    due[2:] = np.select(
-        [is_monthly, longest == 1],
-        [np.busday_offset(month_end(later_month), -early[2:]), daily.step(last, 1)],
-        daily.step(np.busday_offset(last, allowed - 1, roll="backward"), 1),
+    last, months = dates[2:, np.newaxis], dates.astype("datetime64[M]")
+    early = _recent(np.busday_count(dates, month_end(dates)))[2:]
+    gaps = _recent(np.busday_count(dates[:-1], dates[1:]))[1:]
+    step, usual, gap = map(_median, (_recent(np.diff(months).astype(int))[1:], early, gaps))
+    is_monthly = (step > 0) & ((early == usual).sum(axis=1, keepdims=True) >= 3)
+    coming = months[2:, np.newaxis] + (step * np.arange(1, DUE_DATES + 1)).astype("timedelta64[M]")
+    monthly = np.busday_offset(month_end(coming.astype("datetime64[D]")), -usual)
+    # Without a clear rhythm, a snapshot is late after half as long again as the longest gap.
+    is_even = (gap <= 10) & ((gaps == gap).sum(axis=1, keepdims=True) >= 2)
+    allowed = np.where(is_even, gap, np.nanmax(gaps, axis=1, keepdims=True) * 3 // 2 + 1).astype(
+        int
+    )
+    due[2:] = np.where(
+        is_monthly, monthly, daily.step(np.busday_offset(last, allowed - 1, roll="backward"), 1)
     )
     return due
+
+
+def _recent(values: Ints) -> Floats:
+    """A row for each value: it and the four before it, or NaN."""
+    return sliding_window_view(np.append(np.full(4, np.nan), values), 5)
+
+
+def _median(rows: Floats) -> Ints:
+    """Of each row's values, as a column: the lower one of two."""
+    middle = (np.count_nonzero(~np.isnan(rows), axis=1, keepdims=True) - 1) // 2
+    return np.take_along_axis(np.sort(rows, axis=1), middle, axis=1).astype(np.int64)
 
 
 def stale_snapshots(label: str, dates: Days) -> Iterator[Doubt]:

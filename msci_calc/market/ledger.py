@@ -51,6 +51,7 @@ class Ledger:
     data_end: Day | None = None
     # The day on which this index, or one that it is built on, was wiped out or discontinued.
     ends_on: Day | None = None
+    _expired: set[str] = field(default_factory=set)
     _used: list[tuple[str, Days, Array]] = field(default_factory=list)
     _fixings: list[_Fixings] = field(default_factory=list)
 
@@ -61,7 +62,13 @@ class Ledger:
                 self.notices[found.id] = found
 
     def hold(self, notice_id: str, day: Day) -> None:
-        self.holds[notice_id] = min(day, self.holds.get(notice_id, day))
+        if notice_id not in self._expired:
+            self.holds[notice_id] = min(day, self.holds.get(notice_id, day))
+
+    def expire(self, notice_id: str) -> None:
+        """A matter is as old as its first use, whatever later uses of it there are."""
+        self._expired.add(notice_id)
+        self.holds.pop(notice_id, None)
 
     def unsettle(self, day: Day | None) -> None:
         if day is not None and (self.unsettled_from is None or day < self.unsettled_from):
@@ -86,6 +93,8 @@ class Ledger:
     def absorb(self, other: "Ledger") -> None:
         """Take over the record of work that was done once for several indexes."""
         self.note(*other.notices.values())
+        for notice_id in other._expired:
+            self.expire(notice_id)
         for notice_id, day in other.holds.items():
             self.hold(notice_id, day)
         self.unsettle(other.unsettled_from)

@@ -96,9 +96,10 @@ class Market:
         key = tuple(where.values())
 
         def build() -> Series:
-            found, calendar = self.table(table), self.screen.calendars.of(table, key[0])
+            found = self.table(table)
             rows = found.rows(**where)
             own = values_of(table, column, key, rows.frame)
+            calendar = self.screen.calendars.of(table, key[0], own.dates)
             return Series(
                 own.label,
                 found.location,

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from msci_calc.checks.doubt import Doubt
-from msci_calc.checks.missing import late
+from msci_calc.checks.missing import late, not_out_yet
 from msci_calc.core.arrays import Bools, Days
 from msci_calc.core.days import ONE_DAY, Day, add_weekdays, as_day, days_between
+from msci_calc.core.notices import Notice
 from msci_calc.market.ledger import Ledger
 from msci_calc.market.market import Market
 from msci_calc.market.scope import Scope
@@ -38,9 +39,13 @@ class Vetting:
         for doubt in doubts:
             if (i := _first_touched(doubt, doubt.first, need.dates, dated)) is None:
                 continue
+            if (first := doubt.undoes) and self._is_open(first):
+                continue
             is_open = is_late or self.is_recent(doubt.first if doubt.absent else dated[i])
             if is_open or not doubt.passes:
                 self.ledger.note(doubt.notice)
+            if not is_open and not doubt.absent:
+                self.ledger.expire(doubt.notice.id)
             if not doubt.holds or not is_open:
                 continue
             if through := self.market.accepted.through(doubt.notice):
@@ -48,6 +53,9 @@ class Vetting:
             if i is not None:
                 self.ledger.hold(doubt.notice.id, need.first_level[i])
                 self.ledger.unsettle(need.first_use[i])
+
+    def _is_open(self, notice: Notice) -> bool:
+        return notice.id in self.ledger.notices and not self.market.accepted.through(notice)
 
     def heed_end(self, series: Series, need: Need) -> None:
         """Note a series that is carried past its last row, onto a day when a value is due."""
@@ -61,21 +69,24 @@ class Vetting:
         if series.next_morning and carried.first_level[0] > self.data_end:
             self.ledger.unsettle(carried.first_use[0])  # It is in time if it comes tomorrow.
             return
-        doubt = late(series.label, last_row, first, carried.dates[-1])
+        if series.next_morning and first >= self.data_end:
+            doubt = not_out_yet(series.label, first)
+        else:
+            doubt = late(series.label, last_row, first, carried.dates[-1])
         self.heed([doubt], carried, np.full(len(carried), last_row), is_awaited)
 
-    def unpublished(self, series: Series, need: Need, latest: Days) -> Bools:
-        """Whether each date's own fixing is absent, and was not to be out when the level was due.
+    def unpublished(self, series: Series, need: Need) -> Bools:
+        """Whether each date's own fixing is still to come, and was not yet due for its level.
 
         A lagged rate counts such a fixing as one to come, and so takes the one that it will keep.
-        `latest` are the dates of the last fixings that there are.
         """
-        pending = (latest < need.dates) & self.is_recent(need.dates)
+        pending = (series.dates[-1] < need.dates) & self.is_recent(need.dates)
         if not series.calendar or not series.next_morning or not pending.any():
             return np.zeros(len(need), dtype=bool)
         due = series.calendar.step(need.dates, 0)
         is_out_later = series.calendar.step(due, 1) > need.first_level
-        return pending & series.calendar.knows(due) & (latest < due) & is_out_later
+        is_absent: Bools = series.dates[-1] < due
+        return pending & series.calendar.knows(due) & is_absent & is_out_later
 
     def is_recent(self, days: Days | Day) -> Bools:
         return days_between(days, self.data_end) <= self.scope.max_stale_days

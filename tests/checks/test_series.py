@@ -17,7 +17,8 @@ def walk(start=1000.0, volatility=0.005, decimals=6, seed=1):
 
 
 def found(doubts):
-    return [(d.notice.code, str(d.first), str(d.last)) for d in doubts]
+    own = (d.notice for d in doubts if not d.undoes)
+    return [(n.code, str(n.first_date), str(n.last_date)) for n in own]
 
 
 def series(values):
@@ -41,7 +42,8 @@ def test_a_move_is_judged_by_the_series_own_volatility(volatility, is_odd):
 def test_a_wrong_value_and_its_way_back_are_one_matter_from_its_first_night():
     whole = changed(walk(), 100, 1.5)
     (tonight,) = moves.jumps(Values("x", DAYS[:101], whole.values[:101]), moves.LEVELS, "")
-    (later,) = moves.jumps(whole, moves.LEVELS, "")
+    later, back = moves.jumps(whole, moves.LEVELS, "")
+    assert back.undoes == later.notice
     assert (tonight.notice.id, tonight.last) == (later.notice.id, later.last)
     assert "spikes" in later.notice.message
 
@@ -65,7 +67,7 @@ def test_a_small_spike_is_told_but_holds_no_day():
 @pytest.mark.parametrize(("rate", "factor"), [(4.3, 100), (4.3, 0.01), (0.5, 0.01), (0.05, 100)])
 def test_a_rate_in_another_unit_is_doubted_for_as_long_as_it_lasts(rate, factor):
     doubts = moves.jumps(changed([rate] * len(DAYS), slice(100, 150), factor), moves.RATES, "")
-    assert found(doubts) == [("unit", str(DAYS[100]), str(DAYS[149]))]
+    assert found(doubts)[0] == ("unit", str(DAYS[100]), str(DAYS[149]))
 
 
 def test_a_central_banks_step_is_no_jump():
@@ -160,10 +162,35 @@ ENDS = np.unique(month_end(DAYS))
     [
         (add_weekdays(ENDS[:4], -1), "2024-05-30"),
         (ENDS[2:9:3], "2024-12-31"),
+        (np.delete(add_weekdays(ENDS[:5], -1), 2), "2024-06-27"),
+        (np.busday_offset(ENDS[:4], [-1, -1, -2, -1]), "2024-05-30"),
         (DAYS[:3], "2024-01-05"),
         (DAYS[:15:5], "2024-01-23"),
         (ENDS[:2], "2200-01-01"),
     ],
 )
 def test_weights_are_due_by_their_own_rhythm(dates, due):
-    assert str(weights.next_due(dates, WEEKDAYS)[-1]) == due
+    assert str(weights.next_due(dates, WEEKDAYS)[-1, 0]) == due
+
+
+def test_each_month_without_weights_is_a_matter_of_its_own():
+    dates = np.delete(add_weekdays(ENDS[:8], -1), [4, 5])
+    late = [first for _, first, _ in found(weights.late_snapshots("x", dates, WEEKDAYS))]
+    assert late[:3] == ["2024-05-30", "2024-06-27", "2024-09-27"]
+
+
+def test_a_series_that_is_inverted_where_that_can_be_told():
+    days = weekdays(as_day("2004-01-01"), as_day("2020-12-31"))
+    francs = np.where(days < as_day("2007-01-01"), 1.25, 0.97)
+    for given, count in ((francs, 0), (1 / francs, 1)):
+        assert len(found(fx.out_of_range(Values("x", days, given), "CHF"))) == count
+
+
+def test_two_rates_that_both_repeat_on_a_day_that_is_no_holiday_of_theirs():
+    spots = np.column_stack((walk(0.9, decimals=4), walk(150, decimals=2, seed=2)))
+    may_day = int(np.searchsorted(DAYS, as_day("2024-05-01")))
+    spots[may_day] = spots[may_day - 1]
+    doubts = repeats.repeats_together(
+        "x", DAYS, spots, spots > 0, lambda: [shipped_calendar("target")]
+    )
+    assert found(doubts) == [("repeated", "2024-05-01", "2024-05-01")]

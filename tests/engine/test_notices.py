@@ -6,7 +6,18 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from tests.builders import calculate, close_to, day, fx, levels, on, rates, weekdays, weights
+from tests.builders import (
+    Exchange,
+    calculate,
+    close_to,
+    day,
+    fx,
+    levels,
+    on,
+    rates,
+    weekdays,
+    weights,
+)
 
 CUT = (100.0, 101.0, 99.0, 102.0, 103.0, 1.01, 104.0, 105.0, 103.0, 106.0)
 
@@ -223,3 +234,57 @@ def test_a_child_without_a_currency_and_a_rate_of_another(desk, cli):
     ):
         desk.define(parent, own)
         assert sorted(n["code"] for n in cli("notices k --json").json["notices"]) == codes
+
+
+def test_the_way_back_from_an_accepted_jump_is_a_new_matter(desk, cli):
+    closes = (*desk.closes[:5], 60.0, 61.0, 102.0)
+    desk.deliver(7, closes=closes)
+    cli("accept --why crash", *ids(cli))
+    cli("run s --strict")
+    desk.deliver(8, closes=closes)
+    assert "from 61 to 102" in cli("run s -q").err
+    assert desk.levels()["provisional"].to_list() == [False] * 7 + [True]
+
+
+def test_a_day_on_a_former_base_is_told_long_after_the_rebasing():
+    days = weekdays("2024-01-01", 60)
+    data = {"levels": levels(days, [1] * 5 + [100] * 54 + [1]), "rates": rates(days, 0)}
+    result = calculate(data, "short", days[20], rate="r", borrow_cost_bp=0)
+    assert result.notices[0].first_date == days[-1]
+    assert result.levels["provisional"].to_list() == [False] * 39 + [True]
+
+
+def test_a_security_that_joins_at_a_wrong_price():
+    exchange = Exchange("2024-01-01", "2024-01-05").list("B", [10, 1000, 1000, 10, 10])
+    exchange.compose("2024-01-01", {"A": 1}).compose("2024-01-03", {"A": 1, "B": 1})
+    assert (
+        exchange.calculate("market_cap").levels["provisional"].to_list() == [False] * 3 + [True] * 2
+    )
+
+
+def test_a_rate_that_stays_wrong_is_doubted_on_the_one_day_that_is_read():
+    data = currency_data("2024-05-01")
+    wrong = pl.when(pl.col("date") > day("2024-04-26")).then(0.45).otherwise("rate_pct")
+    data["rates"] = data["rates"].with_columns(rate_pct=wrong)
+    result = calculate(data, "currency", "2024-02-29", rate="sofr")
+    assert (result.notices[0].code, result.levels["provisional"].sum()) == ("jump", 1)
+
+
+def test_a_level_that_waits_each_night_for_the_mornings_fixing_is_one_matter():
+    nights = [
+        currency_data(last, rate_last=before)
+        for before, last in (("2024-03-11", "2024-03-12"), ("2024-03-12", "2024-03-13"))
+    ]
+    one, other = (calculate(data, "fx_hedge", "2024-02-29", rate="sofr") for data in nights)
+    assert [n.id for n in one.notices] == [n.id for n in other.notices]
+    assert (one.notices[0].code, one.levels["provisional"].sum()) == ("next-morning", 1)
+
+
+def test_a_rate_may_keep_a_countrys_holidays_and_not_its_usual_ones():
+    closed = [JULY[1], JULY[7], JULY[13]]
+    fixings, holidays = (
+        [d for d in JULY if d not in closed],
+        pl.DataFrame({"date": closed, "country": "JP"}),
+    )
+    assert len(short(JULY, fixings).notices) == 3
+    assert short(JULY, fixings, holidays=holidays).notices == ()

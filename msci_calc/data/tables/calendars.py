@@ -4,9 +4,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 
+import numpy as np
+
 from msci_calc.checks.missing import holidays_run_out
 from msci_calc.core.arrays import Days
-from msci_calc.core.days import ONE_DAY
+from msci_calc.core.days import ONE_DAY, weekdays
 from msci_calc.core.errors import DataError, did_you_mean
 from msci_calc.data.tables.table import ROW, Table
 from msci_calc.reference.calendars import Calendar, joint, shipped_calendar, shipped_names
@@ -22,14 +24,29 @@ class Calendars:
         self._table = table
         self._countries: dict[str, Calendar] = {}
 
-    def of(self, table: str, name: str) -> Calendar | None:
-        """None if it is not known when the series is due."""
+    def of(self, table: str, name: str, dates: Days | None = None) -> Calendar | None:
+        """None if it is not known when the series is due. Its `dates` may show which it keeps."""
         given = self._named.get((table, name.lower())) or self._named.get((table, EVERY_SERIES))
         default = rate_calendar(name) if table == "rates" else _DEFAULTS.get(table)
         names, row = given or (default, -1)
         if names in (None, NONE):
             return None
-        return joint([self._one(part.strip(), row) for part in str(names).split("+")])
+        calendar = joint([self._one(part.strip(), row) for part in str(names).split("+")])
+        if table == "rates" and not given and dates is not None and len(dates):
+            return self._kept_instead(calendar, dates)
+        return calendar
+
+    def _kept_instead(self, usual: Calendar, dates: Days) -> Calendar:
+        """A rate that often departs from its usual calendar may keep one country's holidays."""
+        skipped = np.setdiff1d(weekdays(dates[0], dates[-1]), dates, assume_unique=True)
+        if np.count_nonzero(usual.is_due(skipped)) < 3:
+            return usual
+        with suppress(DataError):
+            for country, closed in self._holidays.items():
+                is_kept = np.isin(skipped, closed).mean() > 0.8 and not np.isin(closed, dates).any()
+                if is_kept and (calendar := self.of_country(country)):
+                    return calendar
+        return usual
 
     def of_country(self, country: str) -> Calendar | None:
         """From the `holidays` table, for the years that it covers; None if it lacks the country."""

@@ -67,7 +67,7 @@ class Screen:
             return []
         with np.errstate(all="ignore"):
             found = list(self._odd(table, column, key, rows, series))
-        if with_holes and (calendar := self.calendars.of(table, key[0])):
+        if with_holes and (calendar := self.calendars.of(table, key[0], series.dates)):
             dates = series.dates
             if column in TENORS:  # A day without a spot is told once, as the spot's.
                 spots = rows.drop_nulls("spot")["date"].to_numpy()
@@ -162,9 +162,8 @@ class Screen:
         np.maximum.at(spots, (row, column), rows["spot"].to_numpy())  # In any order of the rows.
         keep = np.is_busday(dates)
         spots, dates = spots[keep], dates[keep]
-        moved = spots != np.roll(spots, 1, axis=0)
         label, markets = "the exchange rates", self.calendars.markets
-        return list(repeats_together(label, dates, spots > 0, moved, markets))
+        return list(repeats_together(label, dates, spots, spots > 0, markets))
 
 
 def doubts_on_import(name: str, rows: pl.DataFrame) -> Iterator[Notice]:
@@ -181,4 +180,4 @@ def doubts_on_import(name: str, rows: pl.DataFrame) -> Iterator[Notice]:
     for key, own in rows.group_by(keys, maintain_order=True) if keys else ():
         for column in columns:
             doubts = screen.doubts(name, column, key, own, with_holes=False)
-            yield from (doubt.notice for doubt in doubts if doubt.notice.code != "repeated")
+            yield from (d.notice for d in doubts if d.notice.code != "repeated" and not d.undoes)

@@ -62,7 +62,8 @@ def check_prices(inputs: Inputs, universe: Universe, need: Need, holdings: Itera
         for place in np.flatnonzero(findings.has_gap(rows[span], columns, exchanges)):
             heed(findings.gaps(exchanges[place], columns[place], limit), need[span])
         for row, column in findings.odd_prices(rows[span], columns):
-            if doubt := price_moves.odd_move(universe, row, column, inputs.scope.currency):
+            doubt = price_moves.odd_move(universe, row, column, inputs.scope.currency)
+            if doubt and (doubt.notice.code, inputs.scope.variant) != ("dividend", "price"):
                 heed([doubt], need[span])
     for number in np.flatnonzero(used.any(axis=0)):
         heed(findings.exchanges[number].doubts, need[used[:, number]])

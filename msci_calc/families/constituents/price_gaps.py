@@ -85,10 +85,9 @@ class Exchange:
         step = -(-len(self.columns) // WITNESSES)
         some = self.columns[::step]
         adjusted, quoted = prices.adjusted[:, some], prices.quoted[:, some]
-        moved = adjusted != np.roll(adjusted, 1, axis=0)
         quoted = np.logical_and(quoted, self.is_open(prices.days)[:, np.newaxis])
         markets = self.universe.market.screen.calendars.markets
-        found += repeats_together(label, prices.days, quoted, moved, markets)
+        found += repeats_together(label, prices.days, adjusted, quoted, markets)
         if self.calendar:  # Its prices still show which days it traded, so no level is in doubt.
             found.append(replace(holidays_end(self.country, self.calendar), holds=False))
         return found

@@ -1,6 +1,7 @@
 """The days on which a held security moves oddly, or its shares do not fit its splits."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,13 +40,12 @@ def candidates(universe: Universe) -> tuple[Ints, Ints]:
     return rows[is_listed], columns[is_listed]
 
 
-def odd_move(universe: Universe, row: int, column: int, home: str) -> Doubt | None:
+def odd_move(
+    universe: Universe, row: int, column: int, home: str, is_earlier: bool = False
+) -> Doubt | None:
     prices, actions = universe.prices, universe.prices.actions
     history = prices.adjusted[max(row - YEAR_OF_MOVES, prices.first_row[column]) : row + 1, column]
     moves = np.diff(np.log(history[:-1]))
-    move_now, recent = np.log(history[-1] / history[-2]), moves[-COMES_BACK_WITHIN:]
-    if abs(move_now) > checks.LEAST_JUMP and (np.abs(recent + move_now) < abs(move_now) / 4).any():
-        return None  # The way back from an odd price, which has its own notice.
     own = np.arange(*np.searchsorted(actions.row, [row, row + 1]))
     own = own[actions.column[own] == column]
     day = prices.days[row]
@@ -60,7 +60,12 @@ def odd_move(universe: Universe, row: int, column: int, home: str) -> Doubt | No
         earlier=np.where(checks.may_be_odd(np.exp(moves)), np.nan, moves),
         shares=_next_change(universe, row, column),
     )
-    return checks.odd_move(move)
+    doubt, size = checks.odd_move(move), np.log(move.ratio)
+    undone = np.flatnonzero(np.abs(moves[::-1][:COMES_BACK_WITHIN] + size) < abs(size) / 4)
+    if doubt and len(undone) and not is_earlier:
+        first = odd_move(universe, row - 1 - int(undone[0]), column, home, is_earlier=True)
+        return replace(doubt, undoes=first.notice if first else None)
+    return doubt
 
 
 def odd_shares(universe: Universe) -> list[tuple[int, Doubt]]:
