@@ -12,7 +12,7 @@ from msci_calc.market.ledger import Ledger
 
 P = ParamSpec("P")
 T = TypeVar("T")
-KEEP = 32
+KEEP = 256
 
 
 def shared(build: Callable[Concatenate[Inputs, P], T]) -> Callable[Concatenate[Inputs, P], T]:

@@ -85,8 +85,8 @@ class Vetting:
             return np.zeros(len(need), dtype=bool)
         due = series.calendar.step(need.dates, 0)
         is_out_later = series.calendar.step(due, 1) > need.first_level
-        is_absent: Bools = series.dates[-1] < due
-        return pending & series.calendar.knows(due) & is_absent & is_out_later
+        is_absent = series.dates[-1] < due
+        return np.asarray(pending & series.calendar.knows(due) & is_absent & is_out_later)
 
     def is_recent(self, days: Days | Day) -> Bools:
         return days_between(days, self.data_end) <= self.scope.max_stale_days

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from msci_calc.project.base import Base, Index, When
 
 if TYPE_CHECKING:
+    from msci_calc.analysis.compare import Comparison
     from msci_calc.analysis.explain import Explanation
     from msci_calc.analysis.export import Export
     from msci_calc.analysis.frames import Noted
@@ -59,6 +61,22 @@ class Analyses(Base):
         from msci_calc.analysis.stats import stats
 
         return stats(self._open(), patterns, *self._period(start, end))
+
+    def compare(
+        self,
+        *patterns: Index,
+        vary: Mapping[str, Any] | None = None,
+        start: When = None,
+        end: When = None,
+    ) -> Comparison:
+        """A row of figures for each index, and each combination of the values in `vary`.
+
+        A key's values are a list, or text such as '5,10' or '5:20:2.5'. Nothing is stored.
+        """
+        from msci_calc.analysis.compare import compare
+        from msci_calc.analysis.variants import axes
+
+        return compare(self._open(), patterns, axes(vary or {}), self._period(start, end))
 
     def export(
         self,

@@ -1,0 +1,143 @@
+"""Many indexes, and variants of them, as one row of figures each. Nothing is stored."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import product
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from msci_calc.analysis.figures import figures
+from msci_calc.analysis.subject import Daily, Index, synthetic_warning
+from msci_calc.core import folders, stopping
+from msci_calc.core.arrays import simple_returns
+from msci_calc.core.days import as_day
+from msci_calc.core.errors import CalcError, DataError, UsageError, listing
+from msci_calc.definitions.base import Definition
+from msci_calc.engine.calculator import Calculator
+from msci_calc.engine.workspace import Workspace
+from msci_calc.families.back_calculation import BackCalculated
+from msci_calc.families.calculation import Calculation
+
+FIGURES = ("last_level", "annual_return", "volatility", "sharpe", "max_drawdown", "turnover")
+MOST_DRAWN = 20
+Period = tuple[date | None, date | None]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`problems` are the errors of the indexes that have no row.
+
+    `levels` has a column for each of the first indexes, or of a spread of them, for a chart.
+    """
+
+    table: pl.DataFrame
+    varied: tuple[str, ...]
+    warnings: tuple[str, ...]
+    problems: tuple[str, ...]
+    synthetic_data: bool
+    levels: pl.DataFrame = field(repr=False)
+
+    def as_html(self) -> str:
+        from msci_calc.analysis.pages.comparison import comparison_page
+
+        synthetic = synthetic_warning(self.table["name"].unique(maintain_order=True).to_list())
+        cautions = (*synthetic * self.synthetic_data, *self.problems, *self.warnings[:10])
+        return comparison_page(self.table, self.varied, self.levels, cautions)
+
+
+def compare(
+    workspace: Workspace, indexes: Sequence[Index], axes: Mapping[str, list[Any]], period: Period
+) -> Comparison:
+    chosen = _chosen(workspace, indexes)
+    settings = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    count, until = len(chosen) * len(settings), as_day(period[1]) if period[1] else None
+    drawn = set(np.linspace(0, count - 1, MOST_DRAWN).round().astype(int).tolist())
+    calculator, rows, lines = Calculator(workspace.market), [], []
+    failures: dict[str, list[tuple[str, CalcError]]] = defaultdict(list)
+    told: dict[str, dict[str, None]] = defaultdict(dict)
+    for number, (index, overrides) in enumerate(product(chosen, settings)):
+        stopping.check()
+        try:
+            definition = _definition(workspace, index, overrides)
+            ancestors = workspace.catalog.ancestors(definition)
+            calculator.expect(ancestors)  # They stay, for the variants that follow.
+            result = calculator.calculate(definition, ancestors, until)
+            daily, own = _figures(result.calculation, period)
+        except CalcError as error:
+            failures[str(error)].append((_label(index, overrides), error))
+            continue
+        rows.append((definition.name, *_as_read(definition, overrides), *own))
+        for found in result.notices:
+            if not found.accepted:
+                told[found.line][definition.name] = None
+        if number in drawn:
+            lines.append(pl.DataFrame({"date": daily.days, _label(index, overrides): daily.levels}))
+    if not rows:
+        raise next(iter(failures.values()))[0][1]
+    columns = zip(("name", *axes, *FIGURES), zip(*rows, strict=True), strict=True)
+    return Comparison(
+        pl.DataFrame([_column(name, values) for name, values in columns]),
+        tuple(axes),
+        tuple(f"{listing(names, 3)}: {line}" for line, names in told.items()),
+        tuple(f"{listing(dict(own), 3)}: {message}" for message, own in failures.items()),
+        folders.is_sample(workspace.data) or folders.is_marked_synthetic(workspace.data),
+        pl.concat(lines, how="align_full") if lines else pl.DataFrame(schema={"date": pl.Date}),
+    )
+
+
+def _chosen(workspace: Workspace, indexes: Sequence[Index]) -> list[Index]:
+    if not indexes:
+        raise UsageError("Name at least one index to compare.")
+    names = workspace.catalog.select(index for index in indexes if isinstance(index, str))
+    return [*names, *(index for index in indexes if not isinstance(index, str))]
+
+
+def _definition(workspace: Workspace, index: Index, overrides: dict[str, Any]) -> Definition:
+    if isinstance(index, str):
+        return workspace.catalog.definition(index, overrides)
+    return workspace.definition(index, overrides)
+
+
+def _figures(calculation: Calculation, period: Period) -> tuple[Daily, tuple[float | None, ...]]:
+    days, level, returns = calculation.days, calculation.level, calculation.returns
+    if isinstance(calculation, BackCalculated):  # Its base date has no return of its own.
+        returns = np.where(np.isnan(returns), simple_returns(level), returns)
+    first, last = Daily(days, level, returns).span(*period)
+    if first >= last:
+        raise DataError(
+            f"it has no return to count, as it runs from {days[0]} to {days[-1]}. Check --from "
+            "and --to."
+        )
+    daily = Daily(days[first : last + 1], level[first : last + 1], returns[first:last])
+    dates, traded = calculation.trades()
+    own = traded[slice(*dates.searchsorted(days[[first, last]], side="right"))]
+    return daily, (float(level[last]), *figures(daily.days, daily.returns, own)[1:])
+
+
+def _as_read(definition: Definition, overrides: dict[str, Any]) -> Iterator[Any]:
+    """Each varied key's value: as the definition has it if that is simple, and else as given."""
+    for key, given in overrides.items():
+        value = getattr(definition, key)
+        if value is None or isinstance(value, int | float | str | date):
+            yield value
+        else:
+            yield given if isinstance(given, str) else json.dumps(given, default=str)
+
+
+def _column(name: str, values: Sequence[Any]) -> pl.Series:
+    kinds = {type(value) for value in values} - {type(None)}
+    if name in FIGURES or kinds == {int, float}:
+        return pl.Series(name, values, pl.Float64, strict=False)
+    if len(kinds) > 1:
+        return pl.Series(name, [None if value is None else str(value) for value in values])
+    return pl.Series(name, values)
+
+
+def _label(index: Index, overrides: dict[str, Any]) -> str:
+    name = index if isinstance(index, str) else str(index.get("name") or index.get("extends"))
+    return " ".join([name, *(f"{key}={value}" for key, value in overrides.items())])

@@ -1,0 +1,85 @@
+import math
+import statistics
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from msci_calc import DefinitionError, Project, UsageError
+from msci_calc.analysis.variants import axes
+from tests.builders import close_to
+
+RISK = "world-risk-control-10-usd-gross-total"
+FIGURES = ["annual_return", "volatility", "sharpe", "max_drawdown", "turnover"]
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("0.1:0.3:0.1", ["0.1", "0.2", "0.3"]),
+        ("20:5:-10", ["20", "10"]),
+        ("USD, EUR,USD", ["USD", "EUR"]),
+        ("null,10", [None, "10"]),
+        ("{JPY: 0.5},1", [{"JPY": "0.5"}, "1"]),
+    ],
+)
+def test_values(text, values):
+    assert axes({"key": text}) == {"key": values}
+
+
+@pytest.mark.parametrize("text", ["", "1:2", "1:2:0", "2:1:1", "a:b:c", "0:1:1e-9", "0:inf:1", "["])
+def test_values_that_make_no_sense(text):
+    with pytest.raises(UsageError):
+        axes({"key": text})
+
+
+def test_the_figures_by_hand(desk, cli):
+    (row,) = cli("compare s --vary leverage=2 --from 2024-01-03 --to 2024-01-05 --json").json[
+        "indexes"
+    ]
+    returns = [
+        -2 * (b / a - 1) + 3 * 0.036 / 360
+        for a, b in zip(desk.closes, desk.closes[1:5], strict=False)
+    ]
+    assert (row["name"], row["leverage"], row["annual_return"]) == ("s", 2, None)
+    assert row["last_level"] == close_to(100 * math.prod(1 + r for r in returns))
+    assert row["volatility"] == close_to(statistics.stdev(returns[1:]) * math.sqrt(365.25))
+    assert row["sharpe"] == close_to(statistics.mean(returns[1:]) * 365.25 / row["volatility"])
+    assert row["max_drawdown"] == close_to((1 + returns[2]) * (1 + returns[3]) - 1)
+    assert not Path("output").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "vary"),
+    [
+        (RISK, {"risk_level_pct": [8, 12.5], "long_window": [40, 60]}),
+        (RISK, {"currency": ["EUR"], "history_from": ["2011-06-30"], "fee_pct": [1]}),
+        ("world-risk-control-10-leveraged-2x", {"leverage": [1.5, 3]}),
+        ("world-hedged-eur", {"hedge_ratio": [0.5]}),
+    ],
+)
+def test_each_row_is_what_run_and_stats_give(name, vary):
+    for row in Project().compare(name, vary=vary, start="2011-09-01").table.iter_rows(named=True):
+        out = Project().run(name, overrides={key: row[key] for key in vary}).out
+        assert row["last_level"] == Project(out=out).levels(name)["level"][-1]
+        stats = Project(out=out).stats(name, start="2011-09-01").table.row(-1, named=True)
+        assert [row[key] for key in FIGURES] == close_to([stats[key] for key in FIGURES])
+
+
+def test_a_variant_that_fails_spoils_no_other(cli):
+    done = cli(f"compare {RISK} --vary short_window=10,70,20 --sort volatility -o a.csv", code=1)
+    assert "short_window=70: " in done.err
+    table = pl.read_csv("a.csv")
+    assert table.columns == ["name", "short_window", "last_level", *FIGURES]
+    assert table["volatility"].is_sorted(descending=True)
+    assert sorted(table["short_window"]) == [10, 20]
+    with pytest.raises(DefinitionError, match="Did you mean 'leverage'"):
+        Project().compare("world-short-daily", vary={"levrage": [2]})
+
+
+def test_a_page_for_two_varied_keys(cli):
+    cli(f"compare {RISK} --vary risk_level_pct=5:20:2.5 --vary lag=1:4:1 -o a.html")
+    page = Path("a.html").read_text()
+    assert all(
+        words in page for words in ("28 indexes compared", "Levels of 20 of them", "synthetic")
+    )
