@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import polars as pl
 
@@ -111,11 +112,14 @@ def text_frame(rows: Sequence[Row], header: Row, source: str) -> pl.DataFrame:
             f"limit of {MAX_GAPS:,} missing cells. Remove the long rows."
         )
     empty = pl.Series([None] * len(rows), dtype=pl.String)
+    full = zip_longest(*(row[:usual] for row in rows), fillvalue="")
+    written = dict(enumerate(full)) | {i: [r[i] if i < len(r) else "" for r in rows] for i in rare}
 
     def column(i: int) -> pl.Series:
-        if i >= usual and i not in rare:
+        if i not in written:
             return empty
-        return pl.Series([(r[i] or None) if i < len(r) else None for r in rows], dtype=pl.String)
+        cells = pl.Series(written[i], dtype=pl.String)
+        return cells.replace("", None) if "" in written[i] else cells
 
     return pl.DataFrame([column(i).alias(f"c{i}") for i in range(width)])
 

@@ -136,10 +136,11 @@ class _SheetParser:
         self._value = ""
         self._formula: str | None = None
         self._is_pronunciation = False
-        self._names = cache(lambda tag: tag.rpartition(":")[2])
+        self._names: dict[str, str] = {}
+        self._cell_tag = self._value_tag = ""
         self._expat = expat.ParserCreate()
         self._expat.buffer_text = True
-        self._expat.StartElementHandler = self._start
+        self._expat.StartElementHandler = self._start_sheet
         self._expat.EndElementHandler = self._end
         self._expat.CharacterDataHandler = self._characters.append
 
@@ -151,35 +152,50 @@ class _SheetParser:
         done, self._done = self._done, []
         return done
 
+    def _start_sheet(self, tag: str, attributes: dict[str, str]) -> None:
+        """The first tag shows the prefix of all others, if they have one."""
+        prefix = tag[: tag.find(":") + 1]
+        self._names = {prefix + name: name for name in ("row", "c", "v", "t", "f", "rPh")}
+        self._cell_tag, self._value_tag, self._depth = f"{prefix}c", f"{prefix}v", 1
+        self._expat.StartElementHandler = self._start
+
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         self._depth += 1
         self._characters.clear()
-        name = self._names(tag)
-        if name == "c":
+        if tag == self._value_tag:
+            return
+        if tag == self._cell_tag:
             self._cell, self._value, self._formula = attributes, "", None
             place = attributes.get("r")
             self._column = _column(place.rstrip("0123456789")) if place else self._column + 1
-        elif name == "row" and self._depth == _ROW_DEPTH:
+        elif (name := self._names.get(tag)) == "row" and self._depth == _ROW_DEPTH:
             self._number = int(float(attributes.get("r") or self._number + 1))
             self._texts, self._column = [], 0
         elif name == "rPh":
             self._is_pronunciation = True
 
     def _end(self, tag: str) -> None:
-        name = self._names(tag)
-        if name == "v" or (name == "t" and not self._is_pronunciation):
-            self._value += "".join(self._characters)
-        elif name == "c" and (text := self._text()):
-            if (gap := self._column - 1 - len(self._texts)) < 0:
-                raise ValueError(f"the cell {self._cell.get('r')} is out of order")
-            self._texts += [*[""] * gap, text] if gap else [text]
-        elif name == "row" and self._depth == _ROW_DEPTH:
+        if tag == self._value_tag:
+            self._value = "".join(self._characters)
+        elif tag == self._cell_tag:
+            if text := self._text():
+                if gap := self._column - 1 - len(self._texts):
+                    self._fill(gap)
+                self._texts.append(text)
+        elif (name := self._names.get(tag)) == "row" and self._depth == _ROW_DEPTH:
             self._done.append((self._number - 1, self._texts, self._column))
+        elif name == "t" and not self._is_pronunciation:
+            self._value += "".join(self._characters)
         elif name == "f":
             self._formula = "".join(self._characters)
         elif name == "rPh":
             self._is_pronunciation = False
         self._depth -= 1
+
+    def _fill(self, gap: int) -> None:
+        if gap < 0:
+            raise ValueError(f"the cell {self._cell.get('r')} is out of order")
+        self._texts += [""] * gap
 
     def _text(self) -> str:
         kind, value = self._cell.get("t", "n"), self._value
