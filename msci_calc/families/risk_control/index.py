@@ -24,22 +24,23 @@ from msci_calc.market.inputs import Inputs
 
 def target_leverage(volatility: Floats, risk_level: float, maximum: float) -> Floats:
     """'Index Leverage': the risk level over the parent's volatility, up to the maximum."""
-    with np.errstate(divide="ignore"):
-        return np.minimum(maximum, risk_level / volatility)
+    return np.minimum(maximum, risk_level / volatility)
 
 
-def held_leverage(target: Floats, buffer: float, closed: Bools) -> Floats:
+def rebalance_days(target: Floats, buffer: float, closed: Bools) -> Ints:
     """'Turnover Buffers and Exchange Holidays': follow the target when it moves beyond the buffer.
 
     The first day takes its target. After a day that is `closed`, the leverage held is kept.
     """
-    leverage, limit = target.tolist(), buffer + EPSILON
-    held = leverage[0] if leverage else 0.0
-    for day, (wanted, is_closed) in enumerate(zip(leverage, closed.tolist(), strict=True)):
-        if abs(wanted / held - 1) > limit and not is_closed:
-            held = wanted
-        leverage[day] = held
-    return np.array(leverage, dtype=float)
+    wanted = np.where(closed, np.nan, target)  # NaN is never outside the band.
+    wanted[:1] = target[:1]
+    below, above = 1 - buffer - EPSILON, 1 + buffer + EPSILON
+    days, low, high = [], 0.0, -1.0
+    for day, leverage in enumerate(wanted.data):
+        if leverage > high or leverage < low:
+            low, high = leverage * below, leverage * above
+            days.append(day)
+    return np.array(days, dtype=np.int64)
 
 
 def cash_returns(rate: Floats, day_count: Ints, t_bill_tenor: int | None) -> Floats:
@@ -57,18 +58,17 @@ def calculate(index: RiskControl, inputs: Inputs) -> Calculation:
     closed = closed_weight >= (index.holiday_threshold_pct or 100) / 100 - EPSILON
     buffer = index.turnover_buffer_pct / 100
 
-    parent_volatility = np.maximum(volatility.short, volatility.long)
+    parent_volatility = volatility.larger
     target = target_leverage(
         parent_volatility, index.risk_level_pct / 100, index.max_leverage_pct / 100
     )
-    leverage = held_leverage(target, buffer, closed)
+    changed = rebalance_days(target, buffer, closed)
+    taken = target[changed]
+    leverage = taken.repeat(np.append(changed[1:], len(target)) - changed) if len(taken) else target
     cash = cash_returns(daily.rate_pct / 100, daily.day_count, index.t_bill_tenor_days)
     cash_weight = 1 - leverage if index.return_type == "total" else -leverage
     equity_term, cash_term = leverage * daily.parent_return, cash_weight * cash
     returns = equity_term + cash_term
-
-    before = np.concatenate(([0.0], leverage[:-1]))[: len(leverage)]
-    changed = np.flatnonzero(leverage != before)
 
     def columns() -> dict[str, Any]:
         is_held_back = np.abs(target / leverage - 1) > buffer + EPSILON
@@ -92,21 +92,22 @@ def calculate(index: RiskControl, inputs: Inputs) -> Calculation:
             daily.days[1:][changed],
             first_then("base", "volatility", changed),
             daily.parent,
-            before[changed],
-            leverage[changed],
+            np.append(0.0, taken)[:-1],
+            taken,
             trade_date=daily.days[changed],
             volatility=parent_volatility[changed],
             volatility_date=volatility.dated[changed],
         )
 
     def trades() -> tuple[Days, Floats]:
-        later = changed[1:]
-        return daily.days[1:][later], leverage[later] - before[later]
+        return daily.days[1:][changed[1:]], taken[1:] - taken[:-1]
 
     def account(i: int) -> Account:
         day = {name: values[i - 1] for name, values in columns().items() if name != "parent_level"}
         formulas = [daily.parent_formula(i), *volatility.formulas(i - 1), *_formulas(index, day)]
-        return Account(formulas, _why(index, day, before[i - 1]), volatility.returns(i - 1))
+        return Account(
+            formulas, _why(index, day, leverage[i - 2] if i > 1 else 0), volatility.returns(i - 1)
+        )
 
     level = compound(index.base_value, returns)
     return Calculation(daily.days, level, returns, tables, account, quick_trades=trades)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -29,6 +30,10 @@ class Volatility:
     windows: tuple[int, int]
     decays: tuple[float | None, float | None]
     interval: int
+
+    @cached_property
+    def larger(self) -> Floats:
+        return np.maximum(self.short, self.long)
 
     @property
     def dated(self) -> Days:
