@@ -1,11 +1,11 @@
 """Many indexes, and variants of them, as one row of figures each. Nothing is stored."""
 
 import json
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import product
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,18 @@ from msci_calc.core import folders, stopping
 from msci_calc.core.arrays import simple_returns
 from msci_calc.core.days import as_day
 from msci_calc.core.errors import CalcError, DataError, UsageError, listing
+from msci_calc.definitions.advice import grouped
 from msci_calc.definitions.base import Definition
 from msci_calc.engine.calculator import Calculator
+from msci_calc.engine.sharing_out import cores, side_by_side
 from msci_calc.engine.workspace import Workspace
 from msci_calc.families.back_calculation import BackCalculated
 from msci_calc.families.calculation import Calculation
 
 FIGURES = ("last_level", "annual_return", "volatility", "sharpe", "max_drawdown", "turnover")
 MOST_DRAWN = 20
+# A worker takes as long to start as a thousand small variants take to calculate.
+VARIANTS_PER_PROCESS, CHUNK = 1500, 100
 Period = tuple[date | None, date | None]
 
 
@@ -50,44 +54,89 @@ class Comparison:
         return comparison_page(self.table, self.varied, self.levels, cautions)
 
 
+@dataclass(frozen=True)
+class _Sweep:
+    """Every index with every combination of values, by number. It can be sent to a worker."""
+
+    indexes: list[Index]
+    axes: Mapping[str, list[Any]]
+    period: Period
+
+    def __len__(self) -> int:
+        return len(self.indexes) * math.prod(map(len, self.axes.values()))
+
+    def variants(self, numbers: range) -> Iterator[tuple[int, Index, dict[str, Any]]]:
+        choices = [self.indexes, *self.axes.values()]
+        places = np.unravel_index(numbers, [len(own) for own in choices])
+        for number, *own in zip(numbers, *(place.tolist() for place in places), strict=True):
+            index, *values = (choice[i] for choice, i in zip(choices, own, strict=True))
+            yield number, index, dict(zip(self.axes, values, strict=True))
+
+
+@dataclass
+class _Part:
+    """What some of the variants gave. `told` and `failures` pair a name with what is said of it."""
+
+    rows: list[tuple[Any, ...]] = field(default_factory=list)
+    lines: list[pl.DataFrame] = field(default_factory=list)
+    told: dict[tuple[str, str], None] = field(default_factory=dict)
+    failures: list[tuple[str, CalcError]] = field(default_factory=list)
+
+
 def compare(
-    workspace: Workspace, indexes: Sequence[Index], axes: Mapping[str, list[Any]], period: Period
+    workspace: Workspace,
+    indexes: Sequence[Index],
+    axes: Mapping[str, list[Any]],
+    period: Period,
+    jobs: int | None = 1,
 ) -> Comparison:
-    chosen = _chosen(workspace, indexes)
-    settings = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    count, until = len(chosen) * len(settings), as_day(period[1]) if period[1] else None
-    drawn = set(np.linspace(0, count - 1, MOST_DRAWN).round().astype(int).tolist())
-    calculator, rows, lines = Calculator(workspace.market), [], []
-    failures: dict[str, list[tuple[str, CalcError]]] = defaultdict(list)
-    told: dict[str, dict[str, None]] = defaultdict(dict)
-    for number, (index, overrides) in enumerate(product(chosen, settings)):
+    """`jobs` is the number of processes; None chooses by the size of the sweep."""
+    sweep = _Sweep(_chosen(workspace, indexes), axes, period)
+    chunks = [range(len(sweep))[n : n + CHUNK] for n in range(0, len(sweep), CHUNK)]
+    processes = min(jobs or min(cores(), len(sweep) // VARIANTS_PER_PROCESS), len(chunks))
+    parts = side_by_side(workspace, partial(_calculate, sweep), chunks, processes)
+    rows = [row for part in parts for row in part.rows]
+    lines = [line for part in parts for line in part.lines]
+    failures = [failure for part in parts for failure in part.failures]
+    if not rows:
+        raise failures[0][1]
+    columns = zip(("name", *axes, *FIGURES), zip(*rows, strict=True), strict=True)
+    return Comparison(
+        pl.DataFrame([_column(name, values) for name, values in columns]),
+        tuple(axes),
+        _each_once({told: None for part in parts for told in part.told}),
+        _each_once((label, str(error)) for label, error in failures),
+        folders.is_sample(workspace.data) or folders.is_marked_synthetic(workspace.data),
+        pl.concat(lines, how="align_full") if lines else pl.DataFrame(schema={"date": pl.Date}),
+    )
+
+
+def _calculate(sweep: _Sweep, workspace: Workspace, numbers: range) -> _Part:
+    part, calculator = _Part(), Calculator(workspace.market)
+    drawn = set(np.linspace(0, len(sweep) - 1, MOST_DRAWN).round().tolist())
+    until = as_day(sweep.period[1]) if sweep.period[1] else None
+    for number, index, overrides in sweep.variants(numbers):
         stopping.check()
         try:
             definition = _definition(workspace, index, overrides)
             ancestors = workspace.catalog.ancestors(definition)
             calculator.expect(ancestors)  # They stay, for the variants that follow.
             result = calculator.calculate(definition, ancestors, until)
-            daily, own = _figures(result.calculation, period)
+            daily, own = _figures(result.calculation, sweep.period)
         except CalcError as error:
-            failures[str(error)].append((_label(index, overrides), error))
+            part.failures.append((_label(index, overrides), error.with_traceback(None)))
             continue
-        rows.append((definition.name, *_as_read(definition, overrides), *own))
-        for found in result.notices:
-            if not found.accepted:
-                told[found.line][definition.name] = None
+        part.rows.append((definition.name, *_as_read(definition, overrides), *own))
+        part.told |= {(definition.name, n.line): None for n in result.notices if not n.accepted}
         if number in drawn:
-            lines.append(pl.DataFrame({"date": daily.days, _label(index, overrides): daily.levels}))
-    if not rows:
-        raise next(iter(failures.values()))[0][1]
-    columns = zip(("name", *axes, *FIGURES), zip(*rows, strict=True), strict=True)
-    return Comparison(
-        pl.DataFrame([_column(name, values) for name, values in columns]),
-        tuple(axes),
-        tuple(f"{listing(names, 3)}: {line}" for line, names in told.items()),
-        tuple(f"{listing(dict(own), 3)}: {message}" for message, own in failures.items()),
-        folders.is_sample(workspace.data) or folders.is_marked_synthetic(workspace.data),
-        pl.concat(lines, how="align_full") if lines else pl.DataFrame(schema={"date": pl.Date}),
-    )
+            part.lines.append(
+                pl.DataFrame({"date": daily.days, _label(index, overrides): daily.levels})
+            )
+    return part
+
+
+def _each_once(messages: Iterable[tuple[str, str]]) -> tuple[str, ...]:
+    return tuple(f"{listing(names, 3)}: {message}" for names, message in grouped(messages))
 
 
 def _chosen(workspace: Workspace, indexes: Sequence[Index]) -> list[Index]:

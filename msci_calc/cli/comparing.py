@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from msci_calc.cli import output
-from msci_calc.cli.session import FILE, Session, period_options, with_session
+from msci_calc.cli.session import FILE, Session, jobs_option, period_options, with_session
 from msci_calc.core.errors import did_you_mean
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ _FORMATS = {"last_level": ".4f", "sharpe": ".2f"} | dict.fromkeys(
 @period_options("whose return counts")
 @click.option("--sort", metavar="COLUMN", help="Put the largest of this column first.")
 @click.option("--output", "-o", "path", type=FILE, help="Write a .html, .csv, .xlsx or .parquet.")
+@jobs_option
 @with_session
 def compare(
     session: Session,
@@ -42,6 +43,7 @@ def compare(
     end: date | None,
     sort: str | None,
     path: Path | None,
+    jobs: int | None,
 ) -> int:
     """Compare indexes and their variants, a row for each.
 
@@ -58,7 +60,7 @@ def compare(
     if path and not is_page and path.suffix.lower() not in (".csv", ".xlsx", ".parquet"):
         raise click.UsageError(f"{path}: end the file's name with .html, .csv, .xlsx or .parquet.")
     session.note_sample_data()
-    found = session.project.compare(*names, vary=vary, start=start, end=end)
+    found = session.project.compare(*names, vary=vary, start=start, end=end, jobs=jobs)
     if sort:
         order = {"descending": sort != "name", "nulls_last": True, "maintain_order": True}
         found = replace(found, table=found.table.sort(sort, **order))

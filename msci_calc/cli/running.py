@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import click
 
 from msci_calc.cli import output
-from msci_calc.cli.session import Session, period_options, with_session
+from msci_calc.cli.session import Session, jobs_option, period_options, with_session
 from msci_calc.core.errors import listing, plural
 
 if TYPE_CHECKING:
@@ -54,14 +54,7 @@ if TYPE_CHECKING:
     metavar="SECONDS",
     help="How long to wait for another run of the same index. [600]",
 )
-@click.option(
-    "--jobs",
-    "-j",
-    type=click.IntRange(1),
-    envvar="MSCI_CALC_JOBS",
-    metavar="N",
-    help="Processes to use. [every core, if the batch is large]",
-)
+@jobs_option
 @click.option(
     "--scheduler",
     envvar="MSCI_CALC_SCHEDULER",

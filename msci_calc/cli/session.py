@@ -104,6 +104,16 @@ def project_of(context: click.Context) -> Project:
     return Project(given["configs"], given["data"], given["out"] or "output", options)
 
 
+jobs_option = click.option(
+    "--jobs",
+    "-j",
+    type=click.IntRange(1),
+    envvar="MSCI_CALC_JOBS",
+    metavar="N",
+    help="Processes to use. [every core, if the batch is large]",
+)
+
+
 def period_options(what: str) -> Callable[[F], F]:
     def decorate(function: F) -> F:
         function = click.option("--to", "end", type=DATE, help=f"The last day {what}.")(function)

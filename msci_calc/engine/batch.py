@@ -1,6 +1,5 @@
 """Plan a batch, and run it here, in worker processes or on a cluster."""
 
-import os
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
@@ -12,6 +11,7 @@ from msci_calc.core.errors import CalcError, StoreError
 from msci_calc.core.log import LOG
 from msci_calc.definitions.catalog import Catalog
 from msci_calc.engine.request import Job, Outcome, Request
+from msci_calc.engine.sharing_out import cores
 from msci_calc.engine.worker import new_calculator, run_jobs
 from msci_calc.store.admission import Admission
 from msci_calc.store.folder import stored_names
@@ -99,7 +99,7 @@ def _run(
     on_wait: Callable[[str], None],
 ) -> Generator[Outcome]:
     request, count = plan.request, len(plan.names)
-    processes = min(plan.processes or min(_cores(), count // INDEXES_PER_PROCESS), count)
+    processes = min(plan.processes or min(cores(), count // INDEXES_PER_PROCESS), count)
     if not plan.scheduler and processes <= 1:
         calculator = new_calculator(request)
         for chunk in _chunks(plan, admission, 1, count, on_failure):
@@ -149,9 +149,3 @@ def _chunks(
             chunk = []
     if chunk:
         yield chunk
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -15,20 +15,25 @@ from msci_calc.engine.relay import Message, Relay
 
 
 @contextmanager
-def process_pool(processes: int) -> Iterator[tuple[ProcessPoolExecutor, "SimpleQueue[Message]"]]:
-    """A pool, and what its workers log. They are spawned, as polars does not survive a fork."""
+def process_pool(
+    processes: int, waits: bool = True
+) -> Iterator[tuple[ProcessPoolExecutor, "SimpleQueue[Message]"]]:
+    """A pool, and what its workers log. They are spawned, as polars does not survive a fork.
+
+    Unless it `waits`, what they still have in hand at the end is dropped.
+    """
     others, context = set(multiprocessing.active_children()), multiprocessing.get_context("spawn")
     messages: SimpleQueue[Message] = context.SimpleQueue()
     pool = ProcessPoolExecutor(
         processes, context, _start_worker, (messages, LOG.getEffectiveLevel())
     )
+    may_finish = False
     try:
         yield pool, messages
-    except BaseException:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()  # A write that this cuts short is mended when it is next opened.
-        raise
+        may_finish = waits
     finally:
+        for worker in () if may_finish else set(multiprocessing.active_children()) - others:
+            worker.kill()  # A write that this cuts short is mended when it is next opened.
         pool.shutdown(cancel_futures=True)
         messages.close()
 

@@ -68,6 +68,7 @@ class Analyses(Base):
         vary: Mapping[str, Any] | None = None,
         start: When = None,
         end: When = None,
+        jobs: int | None = 1,
     ) -> Comparison:
         """A row of figures for each index, and each combination of the values in `vary`.
 
@@ -76,7 +77,7 @@ class Analyses(Base):
         from msci_calc.analysis.compare import compare
         from msci_calc.analysis.variants import axes
 
-        return compare(self._open(), patterns, axes(vary or {}), self._period(start, end))
+        return compare(self._open(), patterns, axes(vary or {}), self._period(start, end), jobs)
 
     def export(
         self,

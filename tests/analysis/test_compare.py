@@ -83,3 +83,10 @@ def test_a_page_for_two_varied_keys(cli):
     assert all(
         words in page for words in ("28 indexes compared", "Levels of 20 of them", "synthetic")
     )
+
+
+def test_several_processes_give_the_same_table():
+    vary = {"risk_level_pct": "5:30:0.1", "short_window": [10, 20, 70], "lag": [1, 2]}
+    one, two = (Project().compare(RISK, vary=vary, end="2012-06-29", jobs=n) for n in (1, 2))
+    assert (one.table.height, len(one.problems)) == (251 * 2 * 2, 1)
+    assert (one.table.equals(two.table), one.problems) == (True, two.problems)
