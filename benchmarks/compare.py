@@ -5,9 +5,8 @@ from pathlib import Path
 
 import polars as pl
 
-differences = []
-for path in Path(sys.argv[1]).glob("*/levels.parquet"):
-    ours = pl.read_parquet(path)["level"]
-    theirs = pl.read_parquet(Path(sys.argv[2], f"{path.parent.name}.parquet"))["level"]
-    differences.append((theirs / ours - 1).abs().max())
-print(f"{max(differences):.0e}")
+ours, theirs = map(Path, sys.argv[1:])
+pairs = [(p, theirs / f"{p.parent.name}.parquet", "level") for p in ours.glob("*/levels.parquet")]
+pairs += [(path, theirs / path.name, "last_level") for path in ours.glob("table.parquet")]
+ratios = (pl.read_parquet(b)[column] / pl.read_parquet(a)[column] for a, b, column in pairs)
+print(f"{max((ratio - 1).abs().max() for ratio in ratios):.0e}")
