@@ -36,7 +36,7 @@ class Regions:
             given[aliases.get(plain(region), plain(region))].add(country)
         self._members = _built_in() | given
         self._found: dict[str, Countries] = {}
-        classified = dict.fromkeys(_developed(day), "developed") | dict(markets)
+        classified = dict.fromkeys(developed_on(day), "developed") | dict(markets)
         self.world = self._countries("world").union(classified, *given.values())
         for market in ("developed", "frontier"):
             self._members.setdefault(market, [c for c in classified if classified[c] == market])
@@ -77,6 +77,6 @@ def _built_in() -> dict[str, Iterable[str]]:
     return {plain(name): members for name, members in (data["regions"] | wordings).items()}
 
 
-def _developed(day: date) -> list[str]:
+def developed_on(day: date) -> list[str]:
     periods = facts("developed")
     return [c for c, p in periods.items() if p.get("from", day) <= day <= p.get("to", day)]

@@ -13,31 +13,16 @@ from msci_calc.checks import exposures as checks
 from msci_calc.core.errors import DataError, DefinitionError, did_you_mean, listing, plural
 from msci_calc.core.notices import Notice
 from msci_calc.data.tables.table import ROW
-from msci_calc.families.economic_exposure.estimates.labels import LONGEST_LABEL, Label, resolve
+from msci_calc.families.economic_exposure.estimates.labels import LONGEST_LABEL
 from msci_calc.families.economic_exposure.estimates.phrases import UnresolvedError
-from msci_calc.families.economic_exposure.estimates.reports import Row, business_lines
+from msci_calc.families.economic_exposure.estimates.reading import Reader, Reading, Share
+from msci_calc.families.economic_exposure.estimates.reports import Row
 from msci_calc.market.country_facts import CountryFacts
 from msci_calc.market.market import Market
 from msci_calc.reference.countries import plain
-from msci_calc.reference.regions import Countries, Regions
+from msci_calc.reference.regions import Countries, Regions, developed_on
 
 HOME = ("home", "domestic", "home market")
-
-
-@dataclass(frozen=True)
-class Part:
-    """A row of Exhibit 1."""
-
-    business_line: str | None
-    segment: str
-    measure: str
-    amount: float
-    share: float
-    multiplier: float
-
-    @property
-    def contribution(self) -> float:
-        return self.share * self.multiplier
 
 
 @dataclass(frozen=True)
@@ -45,7 +30,8 @@ class Estimate:
     exposure: float
     source: Literal["exposures", "revenues", "own country"]
     dated: date | None = None
-    parts: tuple[Part, ...] = ()
+    # The rows of Exhibit 1: each segment's share, and its multiplier.
+    parts: tuple[tuple[Share, float], ...] = ()
 
 
 class Estimator:
@@ -53,8 +39,12 @@ class Estimator:
         self.market, self.target, self.day = market, target, day
         self.notices: list[Notice] = []
         own = self._rows("regions").select("region", "country").iter_rows()
-        self.regions = Regions(own, CountryFacts.of(market).markets(day), day)
-        self._labels: dict[tuple[str | None, str | None], Label] = {}
+        markets = CountryFacts.of(market).markets(day)
+        era = (*developed_on(day), *markets.items())
+        self._reader = market.shared(
+            "reports", era, lambda: Reader(Regions(own, markets, day)), keep=16
+        )
+        self.regions = self._reader.regions
         self._multipliers: dict[tuple[Countries, Countries], float] = {}
         self._weighed: set[str] = set()
 
@@ -105,14 +95,8 @@ class Estimator:
         if given := self._given.get(company):
             return Estimate(given.exposure, "exposures", given.dated)
         target, rows = self._countries(company, home), self._reports.get(company, [])
-
-        def warn(problem: str) -> None:
-            self.notices.append(checks.odd_report(company, rows[0]["date"], problem))
-
         try:
-            lines = business_lines(
-                rows, lambda text: self._label(text, home), self.regions.world, warn
-            )
+            reading = self._reader.read(rows, home) if rows else Reading([], [])
         except UnresolvedError:
             raise
         except ValueError as error:
@@ -120,25 +104,13 @@ class Estimator:
                 f"{self.market.table('revenues').place(rows[0][ROW])}: in {company}'s report of "
                 f"{rows[0]['date']}, {error}. Correct the report."
             ) from None
-        if not lines:
-            return Estimate(
-                self.multiplier(frozenset({self._home(company, home)}), target), "own country"
-            )
-        parts, revenue = [], fsum(line.weight for line in lines)
-        for line in lines:
-            amount = fsum(segment.amount for segment in line.segments)
-            for segment in line.segments:
-                share = line.weight / revenue * segment.amount / amount
-                multiplier = self.multiplier(segment.countries, target)
-                parts.append(
-                    Part(line.name, segment.name, line.measure, segment.amount, share, multiplier)
-                )
-        if home and not any(home in s.countries for line in lines for s in line.segments):
-            warn(
-                f"no segment covers its own country, {home}. If the table is partial, add the rest"
-            )
-        exposure = min(1.0, fsum(part.contribution for part in parts))
-        return Estimate(exposure, "revenues", rows[0]["date"], tuple(parts))
+        self.notices += [checks.odd_report(company, rows[0]["date"], p) for p in reading.problems]
+        if not reading.shares:
+            country = frozenset({self._home(company, home)})
+            return Estimate(self.multiplier(country, target), "own country")
+        parts = tuple((own, self.multiplier(own.countries, target)) for own in reading.shares)
+        exposure = min(1.0, fsum(own.share * multiplier for own, multiplier in parts))
+        return Estimate(exposure, "revenues", rows[0]["date"], parts)
 
     def _check_given(self, companies: list[str]) -> None:
         rows = self._rows("revenues").filter(pl.col("date") <= self.day).drop_nulls("segment")
@@ -149,8 +121,13 @@ class Estimator:
         )
 
     def _countries(self, company: str, home: str | None) -> Countries:
+        return self._target or frozenset({self._home(company, home)})
+
+    @cached_property
+    def _target(self) -> Countries | None:
+        """None if it is each company's own country."""
         if plain(self.target) in HOME:
-            return frozenset({self._home(company, home)})
+            return None
         if countries := self._meaning(self.target):
             return countries
         raise DefinitionError(
@@ -161,7 +138,7 @@ class Estimator:
 
     def _meaning(self, target: str) -> Countries | None:
         try:
-            label = self._label(target.upper(), None)
+            label = self._reader.label(target.upper(), None)
         except UnresolvedError:
             code = target.upper()
             return frozenset({code}) if code in self.regions.world else None
@@ -175,18 +152,13 @@ class Estimator:
             )
         return home
 
-    def _label(self, text: str | None, home: str | None) -> Label:
-        if (text, home) not in self._labels:
-            self._labels[text, home] = resolve(text, self.regions, home)
-        return self._labels[text, home]
-
     def _unresolved(self, homes: Mapping[str, str | None]) -> DataError:
         """One error for every label of these companies, in the reports of any date."""
         table, lines = self.market.table("revenues"), {}
         for company, text, row in self._rows("revenues").select("company", "segment", ROW).rows():
             try:
                 if company in homes and company not in self._given and text not in lines:
-                    self._label(text, homes[company])
+                    self._reader.label(text, homes[company])
             except UnresolvedError as error:
                 lines[text] = f"  '{text[:LONGEST_LABEL]}' {error} ({company}; {table.place(row)})"
         return DataError(
@@ -214,10 +186,10 @@ class Estimator:
 
     @cached_property
     def _reports(self) -> dict[str, list[Row]]:
-        reports: dict[str, list[Row]] = {}
-        for row in self._latest(self._rows("revenues"), "company").iter_rows(named=True):
-            reports.setdefault(row["company"], []).append(row)
-        return reports
+        """Each company's latest."""
+        rows = self._rows("revenues")
+        every = self.market.shared("reports by date", None, lambda: _by_report(rows))
+        return {company: own for (company, dated), own in every.items() if dated <= self.day}
 
     @cached_property
     def _given(self) -> dict[str, checks.Given]:
@@ -230,3 +202,11 @@ class Estimator:
         latest = latest.sort(pl.col("target").is_in(own), "target")  # The last of a company wins.
         given = latest.select("company", "target", "date", "exposure").rows()
         return {company: checks.Given(company, *row) for company, *row in given}
+
+
+def _by_report(rows: pl.DataFrame) -> dict[tuple[str, date], list[Row]]:
+    """The rows are sorted by company and date, and so are the reports."""
+    reports: dict[tuple[str, date], list[Row]] = {}
+    for row in rows.iter_rows(named=True):
+        reports.setdefault((row["company"], row["date"]), []).append(row)
+    return reports

@@ -1,6 +1,6 @@
 """Exposures as frames: one company like Exhibit 1, or all as the `exposures` table."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
@@ -47,7 +47,9 @@ def company_exposure(
             f"{did_you_mean(company, known)} Check its name and --date."
         )
     estimate = estimator.estimate({company: homes.get(company)})[company]
-    rows = [asdict(part) | {"contribution": part.contribution} for part in estimate.parts]
+    rows = [
+        vars(own) | {"multiplier": m, "contribution": own.share * m} for own, m in estimate.parts
+    ]
     segments = pl.DataFrame(rows, schema=_PARTS)
     segments = segments.sort("business_line", "amount", "segment", descending=[False, True, False])
     warnings = texts(estimator.notices)
