@@ -33,7 +33,7 @@ class Recalculation:
         return cls(workspace, stored, until, workspace.calculate(definition, until))
 
     def first_moved_day(self) -> date | None:
-        return first_moved_day(self.stored.levels, self.result.history) if self.stored else None
+        return first_moved_day(self.stored.closes, self.result.history) if self.stored else None
 
     def causes(self) -> str:
         """Why the result is not what is stored."""

@@ -19,6 +19,7 @@ from msci_calc.core import stopping
 from msci_calc.core.errors import CalcError, is_panic, unexpected
 from msci_calc.core.formatting import printable
 from msci_calc.core.log import LOG
+from msci_calc.core.process import tune
 from msci_calc.core.version import VERSION
 
 
@@ -43,13 +44,8 @@ for _module in (running, browse, stored, checking, analyse, constituents, import
 def main() -> None:
     prepare_streams()
     stopping.handle_signals(_end_now)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # No matrix algebra here repays its threads.
-    # Collecting garbage during the imports, and undoing them at exit, is a third of a short run.
-    gc.disable()
+    tune()
     try:
-        collector = threading.Timer(1, gc.enable)
-        collector.daemon = True
-        collector.start()
         code = invoke(sys.argv[1:])
         stopping.ignore_signals()
     except stopping.Stopped as stop:  # It came just outside the boundary.
@@ -57,6 +53,7 @@ def main() -> None:
     if "multiprocessing.util" in sys.modules:  # It has clearing up of its own to do at exit.
         gc.freeze()
         sys.exit(code)
+    # Undoing the imports at exit would be a sixth of a short run.
     with suppress(OSError, CalcError):
         sys.stderr.flush()
         sys.stdout.flush()

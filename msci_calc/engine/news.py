@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 
-from msci_calc.core.days import Day
+from msci_calc.core.days import Day, as_date
 from msci_calc.core.errors import CalcError, DataError, listing
 from msci_calc.core.notices import Notice, notice
 from msci_calc.engine.calculator import Calculator
@@ -46,7 +46,7 @@ def about_stored(
         with suppress(CalcError):
             if theirs := IndexFolder(request.out, name).read():
                 now = calculator.calculate(parent, job.ancestors, until)
-                if moved := first_moved_day(theirs.levels, now.history):
+                if moved := first_moved_day(theirs.closes, now.history):
                     message = (
                         f"it is built on '{name}' as calculated now, which differs from that "
                         f"index's stored history from {moved} on. Run '{name}' to see why."
@@ -58,9 +58,9 @@ def check_strictly(
     notices: Sequence[Notice], result: Result, stored: Stored | None, merged: Merged
 ) -> None:
     """Refuse provisional days, and an open notice that begins after the last stored final day."""
-    final = stored.levels.filter(provisional=False)["date"].last() if stored else None
-    settled, own = final if isinstance(final, date) else date.min, {n.id for n in result.notices}
-    provisional = merged.levels.filter("provisional")["date"]
+    final = stored.closes.final.dates if stored else merged.closes.dates[:0]
+    settled, own = as_date(final[-1]) if len(final) else date.min, {n.id for n in result.notices}
+    provisional = merged.closes.dates[merged.closes.provisional]
     holding = result.ledger.holds if len(provisional) else {}
     causes = [
         found.id

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from multiprocessing.queues import SimpleQueue
 
 from msci_calc.core.log import LOG
+from msci_calc.core.process import tune
 from msci_calc.engine.relay import Message, Relay
 
 
@@ -42,6 +43,7 @@ def _start_worker(messages: "SimpleQueue[Message]", level: int) -> None:
     os.environ.setdefault("POLARS_MAX_THREADS", "1")
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C does.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    tune()
     LOG.setLevel(logging.INFO)
     LOG.addHandler(Relay(messages.put, level))
     LOG.propagate = False

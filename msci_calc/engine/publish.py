@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
-import polars as pl
-
+from msci_calc.core.arrays import positions_in
 from msci_calc.core.days import add_weekdays, as_date, as_day
 from msci_calc.core.errors import CalcError, StoreError
 from msci_calc.core.notices import Notice, texts
@@ -25,6 +24,7 @@ from msci_calc.store.folder import (
     IndexFolder,
     Stored,
 )
+from msci_calc.store.history import Closes
 from msci_calc.store.manifest import FORMAT_VERSION, Action, Manifest, Run, as_json, checksum
 from msci_calc.store.merge import Merged, first_history, merge
 
@@ -86,7 +86,7 @@ def _write(
     files = {LEVELS: as_parquet(merged.levels), REBALANCES: as_parquet(merged.rebalances)}
     manifest = _manifest(merged, result, request, files, stored)
     run = _run(folder, request, manifest, stored, merged, damage)
-    folder.write(files | {MANIFEST: as_json(manifest.model_dump(mode="json"))}, [*runs, run])
+    folder.write(files | {MANIFEST: as_json(manifest)}, [*runs, run])
     return _outcome(manifest, run)
 
 
@@ -121,6 +121,8 @@ def _period(
 
 
 def _is_unchanged(stored: Stored, merged: Merged, result: Result, request: Request) -> bool:
+    if merged.levels.height != stored.manifest.days:
+        return False
     was, now = stored.manifest.definition, result.history.definition
     notices = _kept(result, request)
     is_described = (
@@ -192,10 +194,7 @@ def _run(
 ) -> Run:
     added, replaced = manifest.days, 0
     if stored:
-        added = merged.levels.join(stored.levels, on="date", how="anti").height
-        before = stored.levels.filter(pl.col("provisional"))
-        same = ["date", "level", "provisional"]
-        replaced = before.join(merged.levels, on=same, how="anti").height
+        added, replaced = _added_and_replaced(stored.closes, merged.closes)
     restated = bool(merged.moved or damage)
     action: Action = "created" if not stored else "extended" if added else "updated"
     return Run(
@@ -212,6 +211,15 @@ def _run(
         moved=merged.moved,
         former_version=max(folder.versions(), default=0) + 1 if restated else None,
     )
+
+
+def _added_and_replaced(was: Closes, now: Closes) -> tuple[int, int]:
+    """How many days are new, and how many provisional ones have another level or are final."""
+    if now.starts_with(was):
+        return len(now) - len(was), 0
+    rows = positions_in(now.dates, was.dates)
+    is_kept = (rows >= 0) & (now.level[rows] == was.level) & now.provisional[rows]
+    return len(now) - int((rows >= 0).sum()), int((was.provisional & ~is_kept).sum())
 
 
 def _outcome(manifest: Manifest, run: Run | None) -> Outcome:

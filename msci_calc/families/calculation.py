@@ -69,10 +69,14 @@ class Calculation:
 
     def full_column(self, name: str, values: Array | pl.Series) -> pl.Series:
         """A value for each day: null for NaN, and on the base date if there is none for it."""
-        column = pl.Series(name, values, nan_to_null=True)
-        if len(column) == len(self.days):
-            return column
-        return pl.Series(name, [None], column.dtype).append(column).rechunk()
+        is_short = len(values) < len(self.days)
+        if isinstance(values, np.ndarray) and values.dtype.kind in "fM":
+            empty = np.full(
+                int(is_short), np.nan if values.dtype.kind == "f" else "NaT", values.dtype
+            )
+            return pl.Series(name, np.concatenate((empty, values)), nan_to_null=True)
+        column = pl.Series(name, values)
+        return column.clear(1).append(column).rechunk() if is_short else column
 
     def sized_on(self, dates: Days) -> Ints:
         """For trades at these closes, the position of the day whose level sized them."""

@@ -11,16 +11,15 @@ from msci_calc.core.days import as_date, latest_rows
 from msci_calc.core.errors import listing, plural
 from msci_calc.core.names import TERM
 from msci_calc.core.version import VERSION
-from msci_calc.store.history import History
+from msci_calc.store.history import Closes, History
 from msci_calc.store.manifest import Manifest, Move
 
 TOLERANCE = 1e-10
 
 
-def moved_levels(stored: pl.DataFrame, new: History) -> Move | None:
+def moved_levels(stored: Closes, new: History) -> Move | None:
     """The stored days whose level moves by more than the tolerance, or which no longer exist."""
-    dates, was = stored["date"].to_numpy(), stored["level"].to_numpy()
-    days, level = new.levels["date"].to_numpy(), new.levels["level"].to_numpy()
+    dates, was, days, level = stored.dates, stored.level, new.closes.dates, new.closes.level
     rows = latest_rows(days, dates)
     now = np.where(days[rows] == dates, level[rows], np.nan)
     moved = np.flatnonzero(~(np.abs(now - was) <= TOLERANCE * was))
@@ -41,10 +40,9 @@ def moved_levels(stored: pl.DataFrame, new: History) -> Move | None:
     )
 
 
-def first_moved_day(stored: pl.DataFrame, new: History) -> date | None:
+def first_moved_day(stored: Closes, new: History) -> date | None:
     """The first final stored day, of those calculated, whose level is not given again."""
-    is_covered = pl.col("date") <= new.last_date
-    move = moved_levels(stored.filter(is_covered, provisional=False), new)
+    move = moved_levels(stored.final.through(new.last_date), new)
     return move.first if move else None
 
 

@@ -14,7 +14,8 @@ from msci_calc.core.errors import StoreError, UsageError, listing
 from msci_calc.core.lock import lock_file, locked
 from msci_calc.core.names import index_name
 from msci_calc.store import transaction
-from msci_calc.store.manifest import FORMAT_VERSION, Manifest, Run, as_json, checksum
+from msci_calc.store.history import CLOSE_COLUMNS, Closes
+from msci_calc.store.manifest import FORMAT_VERSION, Manifest, Run, Runs, as_json, checksum
 
 LEVELS, REBALANCES, MANIFEST = "levels.parquet", "rebalances.parquet", "manifest.json"
 RUNS, VERSIONS = "runs.json", "versions"
@@ -44,6 +45,13 @@ class Stored:
     @cached_property
     def levels(self) -> pl.DataFrame:
         return pl.read_parquet(self.files[LEVELS])
+
+    @cached_property
+    def closes(self) -> Closes:
+        """A nightly run needs no other column, and they are most of the file."""
+        return Closes.of(
+            pl.read_parquet(self.files[LEVELS], columns=CLOSE_COLUMNS, parallel="none")
+        )
 
     @cached_property
     def rebalances(self) -> pl.DataFrame:
@@ -137,13 +145,13 @@ class IndexFolder:
         """The log of the runs that wrote to this index, oldest first."""
         content = _content(self.path / RUNS)
         try:
-            return [Run.model_validate(run) for run in json.loads(content or b"[]")]
+            return Runs.model_validate_json(content or b"[]").root
         except (ValueError, TypeError):
             raise DamagedError(self.path / RUNS, "is not a log of runs") from None
 
     def write(self, files: dict[str, bytes], runs: list[Run]) -> None:
         """Replace the current version. If the last run names a `former_version`, keep it there."""
-        log = as_json([run.model_dump(mode="json") for run in runs])
+        log = as_json(Runs(runs))
         kept = {}
         if (number := runs[-1].former_version) is not None:
             for name in OWN_FILES:

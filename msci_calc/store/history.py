@@ -3,9 +3,50 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import polars as pl
+
+from msci_calc.core.arrays import Bools, Days, Floats
+from msci_calc.core.days import as_date, as_day, count_through
+
+CLOSE_COLUMNS = ["date", "level", "return", "provisional"]
+
+
+@dataclass(frozen=True)
+class Closes:
+    """The columns that the rules of history are about. As arrays, they are quick to compare."""
+
+    dates: Days
+    level: Floats
+    returns: Floats
+    provisional: Bools
+
+    @classmethod
+    def of(cls, levels: pl.DataFrame) -> "Closes":
+        return cls(*(levels.get_column(name).to_numpy() for name in CLOSE_COLUMNS))
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __getitem__(self, chosen: Bools | slice) -> "Closes":
+        return Closes(*(column[chosen] for column in vars(self).values()))
+
+    @property
+    def final(self) -> "Closes":
+        return self[~self.provisional] if self.provisional.any() else self
+
+    def since(self, day: date | None) -> "Closes":
+        return self if day is None else self[int(self.dates.searchsorted(as_day(day))) :]
+
+    def through(self, day: date) -> "Closes":
+        return self[: count_through(self.dates, as_day(day))]
+
+    def starts_with(self, other: "Closes") -> bool:
+        """To the bit."""
+        pairs = zip(vars(self[: len(other)]).values(), vars(other).values(), strict=True)
+        return all(own.tobytes() == theirs.tobytes() for own, theirs in pairs)
 
 
 @dataclass(frozen=True)
@@ -18,12 +59,14 @@ class History:
     has_ended: bool
     digests: Callable[[date], dict[str, str]]
 
+    @cached_property
+    def closes(self) -> Closes:
+        return Closes.of(self.levels)
+
     @property
     def first_date(self) -> date:
-        first: date = self.levels["date"][0]
-        return first
+        return as_date(self.closes.dates[0])
 
     @property
     def last_date(self) -> date:
-        last: date = self.levels["date"][-1]
-        return last
+        return as_date(self.closes.dates[-1])

@@ -5,7 +5,8 @@ import json
 from datetime import date, datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, RootModel
+from pydantic_core import to_json
 
 from msci_calc.core.notices import Notice
 
@@ -74,10 +75,17 @@ class Run(_Stored):
     former_version: int | None = None
 
 
+class Runs(RootModel[list[Run]]):
+    model_config = ConfigDict(defer_build=True)
+
+
 def as_json(content: Any) -> bytes:
-    return (json.dumps(content, indent=2, ensure_ascii=False) + "\n").encode(
-        errors="backslashreplace"
-    )
+    try:
+        return to_json(content, indent=2) + b"\n"
+    except ValueError:  # It has a file's name that is not Unicode.
+        plain = content.model_dump() if isinstance(content, BaseModel) else content
+        text = json.dumps(plain, indent=2, ensure_ascii=False, default=str)
+        return f"{text}\n".encode(errors="backslashreplace")
 
 
 def checksum(content: bytes) -> str:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
 import polars as pl
 
 from msci_calc.core.errors import DataError, HistoryChangedError, listing
 from msci_calc.store.compare import changed_columns, changes, describe_move, moved_levels
 from msci_calc.store.folder import Stored
-from msci_calc.store.history import History
+from msci_calc.store.history import CLOSE_COLUMNS, Closes, History
 from msci_calc.store.manifest import Move
 
 _DATE = pl.col("date")
@@ -23,6 +24,10 @@ class Merged:
     changes: list[str] = field(default_factory=list)
     moved: Move | None = None
     falls_short: bool = False
+
+    @cached_property
+    def closes(self) -> Closes:
+        return Closes.of(self.levels)
 
 
 def first_history(
@@ -49,8 +54,10 @@ def merge(stored: Stored, new: History, start: date | None, restate: bool) -> Me
     manifest = stored.manifest
     last = new.last_date
     falls_short = last < manifest.last_date and not new.has_ended
-    final = stored.levels.filter(~pl.col("provisional"))
-    moved = moved_levels(final.filter(_DATE <= last) if falls_short else final, new)
+    final = stored.closes.final
+    is_as_published = new.closes.since(start).starts_with(final)
+    checked = final.through(last) if falls_short else final
+    moved = None if is_as_published else moved_levels(checked, new)
     levels, rebalances = _from(new, start)
     if levels.is_empty():  # A restatement ends the index before its first stored day.
         levels, rebalances = _from(new, last)
@@ -68,7 +75,11 @@ def merge(stored: Stored, new: History, start: date | None, restate: bool) -> Me
             pl.concat([rebalances.filter(earlier), stored.rebalances], how="diagonal_relaxed"),
             falls_short=True,
         )
-    return Merged(levels if moved else _as_published(levels, final), rebalances, causes, moved)
+    if not moved and not is_as_published:
+        # A final day keeps its stored bits, and stays final, where it moves within the tolerance.
+        published = stored.levels.filter(provisional=False).select(CLOSE_COLUMNS)
+        levels = levels.update(published, on="date").sort("date")
+    return Merged(levels, rebalances, causes, moved)
 
 
 def _cannot_restate(last: date, stored_to: date) -> DataError:
@@ -79,17 +90,9 @@ def _cannot_restate(last: date, stored_to: date) -> DataError:
 
 
 def _from(new: History, start: date | None) -> tuple[pl.DataFrame, pl.DataFrame]:
-    if start is None:
+    if start is None or start <= new.first_date:
         return new.levels, new.rebalances
     return new.levels.filter(_DATE >= start), new.rebalances.filter(_DATE >= start)
-
-
-def _as_published(levels: pl.DataFrame, final: pl.DataFrame) -> pl.DataFrame:
-    """A final day keeps its stored bits, and stays final, where it moves within the tolerance."""
-    published = final.select("date", "level", "return", "provisional")
-    if levels.select(published.columns).head(final.height).equals(published):
-        return levels
-    return levels.update(published, on="date").sort("date")
 
 
 def _refusal(stored: Stored, new: History, moved: Move, causes: list[str]) -> HistoryChangedError:
