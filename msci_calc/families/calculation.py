@@ -69,14 +69,7 @@ class Calculation:
 
     def full_column(self, name: str, values: Array | pl.Series) -> pl.Series:
         """A value for each day: null for NaN, and on the base date if there is none for it."""
-        is_short = len(values) < len(self.days)
-        if isinstance(values, np.ndarray) and values.dtype.kind in "fM":
-            empty = np.full(
-                int(is_short), np.nan if values.dtype.kind == "f" else "NaT", values.dtype
-            )
-            return pl.Series(name, np.concatenate((empty, values)), nan_to_null=True)
-        column = pl.Series(name, values)
-        return column.clear(1).append(column).rechunk() if is_short else column
+        return as_column(values, len(self.days)).alias(name)
 
     def sized_on(self, dates: Days) -> Ints:
         """For trades at these closes, the position of the day whose level sized them."""
@@ -88,6 +81,18 @@ class Calculation:
 class Family:
     model: type[Definition]
     calculate: Callable[[Any, Inputs], Calculation]
+
+
+def as_column(values: Array | pl.Series, length: int) -> pl.Series:
+    """NaN becomes null, and so does the first row if the values are one short."""
+    is_short = len(values) < length
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fM":
+        if is_short:
+            empty = np.full(1, np.nan if values.dtype.kind == "f" else "NaT", values.dtype)
+            values = np.concatenate((empty, values))
+        return pl.Series(values, nan_to_null=is_short or bool(np.isnan(values).any()))
+    column = values if isinstance(values, pl.Series) else pl.Series(values)
+    return column.clear(1).append(column).rechunk() if is_short else column
 
 
 def labels(choices: Sequence[str | None], picks: Array) -> pl.Series:
@@ -110,6 +115,7 @@ def rebalance_report(
 ) -> pl.DataFrame:
     """The columns that every report has, then the family's own. NaN becomes null."""
     items = labels([item], np.zeros(len(date))) if isinstance(item, str) else item
-    common = {"date": date, "reason": reason, "item": items}
-    weights = {"weight_before": weight_before, "weight_after": weight_after}
-    return pl.DataFrame(common | weights | terms, nan_to_null=True)
+    common: Columns = {"date": date, "reason": reason, "item": items}
+    weights: Columns = {"weight_before": weight_before, "weight_after": weight_after}
+    columns = (common | weights | terms).items()
+    return pl.DataFrame([as_column(values, len(date)).alias(name) for name, values in columns])

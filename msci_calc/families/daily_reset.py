@@ -1,14 +1,15 @@
 """What short and leveraged indexes share: a fixed exposure to the parent, reset at each close."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from msci_calc.core.arrays import Array, Days, Floats, Ints, simple_returns
+from msci_calc.core.arrays import Days, Floats, Ints, simple_returns
 from msci_calc.core.days import days_between
 from msci_calc.definitions.rates import Steps
-from msci_calc.families.calculation import Account, first_then, rebalance_report
+from msci_calc.families.calculation import Account, Columns, as_column, first_then, rebalance_report
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.parents import Parent
 from msci_calc.market.rates import rate_pct
@@ -27,13 +28,11 @@ class DailyInputs:
     rate_pct: Floats
     day_count: Ints
 
-    def columns(self) -> dict[str, Array | pl.Series]:
-        return {
-            "parent_level": self.parent_level,
-            "parent_return": self.parent_return,
-            "rate_pct": self.rate_pct,
-            "day_count": self.day_count,
-        }
+    @cached_property
+    def columns(self) -> Columns:
+        """Made once, for all the indexes that share these inputs."""
+        own = ("parent_level", "parent_return", "rate_pct", "day_count")
+        return {name: as_column(getattr(self, name), len(self.days)) for name in own}
 
     def parent_formula(self, i: int) -> str:
         before, after = self.parent_level[i - 1 : i + 1]

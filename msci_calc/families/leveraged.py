@@ -42,7 +42,7 @@ def calculate(index: Leveraged, inputs: Inputs) -> Calculation:
 
     def tables() -> Tables:
         terms: Columns = {"equity_term": equity, "interest_term": interest}
-        return daily.columns() | terms, resets(daily, g, returns)
+        return daily.columns | terms, resets(daily, g, returns)
 
     return Calculation(daily.days, compound(index.base_value, returns), returns, tables, account)
 

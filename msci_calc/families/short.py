@@ -62,7 +62,7 @@ def calculate(index: Short, inputs: Inputs) -> Calculation:
             "interest_term": interest,
             "borrow_term": borrowing,
         }
-        return daily.columns() | {"borrow_cost_bp": cost_bp} | terms, resets(daily, -k, returns)
+        return daily.columns | {"borrow_cost_bp": cost_bp} | terms, resets(daily, -k, returns)
 
     return Calculation(daily.days, compound(index.base_value, returns), returns, tables, account)
 

@@ -130,6 +130,8 @@ class Fx:
 
 def check_spots(spots: Series, need: Need) -> None:
     """Refuse a spot rate that is the inverse of the one before it."""
+    if spots.largest_move <= INVERTED_SPOT_FROM:
+        return
     rows = latest_rows(spots.dates, need.dates)
     rate, before = spots.values[rows], spots.values[np.maximum(rows - 1, 0)]
     consecutive = spots.dates[rows] - spots.dates[np.maximum(rows - 1, 0)] <= np.timedelta64(7, "D")

@@ -2,13 +2,14 @@
 
 import datetime
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from msci_calc.core.arrays import Array, Days, Floats
-from msci_calc.core.days import Day, as_date, count_through
+from msci_calc.core.days import Day, as_date
 from msci_calc.core.notices import Notice
 from msci_calc.market.series import Need
 
@@ -26,6 +27,32 @@ class Citation:
     wanted_for: datetime.date
     carried: bool
     lag: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Used:
+    """Indexes that share a look-up share this very record, and so the digests that it begins."""
+
+    label: str
+    first_use: Days
+    values: Array
+    digests: dict[tuple[Day, tuple["_Used", ...]], str] = field(default_factory=dict, init=False)
+
+
+def _digest(records: tuple[_Used, ...], through: Day) -> str:
+    """Empty if nothing was used by that day."""
+    known, key = records[0].digests, (through, records[1:])
+    if key not in known:
+        if len(known) > 8:
+            known.clear()
+        digest, is_used = hashlib.sha256(), False
+        for record in records:
+            if count := record.first_use.searchsorted(through, "right"):
+                digest.update(record.first_use[:count].tobytes())
+                digest.update(record.values[:count].tobytes())
+                is_used = True
+        known[key] = digest.hexdigest() * is_used
+    return known[key]
 
 
 @dataclass(frozen=True)
@@ -52,7 +79,7 @@ class Ledger:
     # The day on which this index, or one that it is built on, was wiped out or discontinued.
     ends_on: Day | None = None
     _expired: set[str] = field(default_factory=set)
-    _used: list[tuple[str, Days, Array]] = field(default_factory=list)
+    _used: list[_Used] = field(default_factory=list)
     _fixings: list[_Fixings] = field(default_factory=list)
 
     def note(self, *notices: Notice) -> None:
@@ -81,7 +108,7 @@ class Ledger:
 
     def record(self, label: str, first_use: Days, values: Array) -> None:
         """Note an input for its digest: a value, or a row of values, for each sorted index day."""
-        self._used.append((label, first_use, values))
+        self._used.append(_Used(label, first_use, values))
 
     def record_fixings(
         self, label: str, need: Need, dated: Days, carried: Array, values: Floats, lag: int = 0
@@ -107,18 +134,18 @@ class Ledger:
     def absorb_earlier(self, other: "Ledger") -> None:
         """Take over the record of the back-calculated days, whose digests stay apart."""
         self.note(*other.notices.values())
-        self._used += [(f"{label} before the base date", a, b) for label, a, b in other._used]
+        self._used += [
+            replace(used, label=f"{used.label} before the base date") for used in other._used
+        ]
         self._fixings += other._fixings
 
     def digests(self, through: Day) -> dict[str, str]:
         """A SHA-256 of each input's values as used up to a day. Later data cannot change it."""
-        hashes: dict[str, hashlib._Hash] = {}
-        for label, first_use, values in self._used:
-            if count := count_through(first_use, through):
-                digest = hashes.setdefault(label, hashlib.sha256())
-                digest.update(first_use[:count].tobytes())
-                digest.update(values[:count].tobytes())
-        return {label: hashes[label].hexdigest() for label in sorted(hashes)}
+        by_label = defaultdict(list)
+        for record in self._used:
+            by_label[record.label].append(record)
+        found = {label: _digest(tuple(by_label[label]), through) for label in sorted(by_label)}
+        return {label: digest for label, digest in found.items() if digest}
 
     def citations(self, day: Day) -> list[Citation]:
         """The looked-up values that entered a day's level or its rebalance."""

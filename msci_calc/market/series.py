@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,11 @@ class Series:
 
     def __len__(self) -> int:
         return len(self.dates)
+
+    @cached_property
+    def largest_move(self) -> float:
+        """From one value to the next, in logs."""
+        return float(np.abs(np.diff(np.log(self.values))).max(initial=0))
 
     def on_weekdays(self) -> "Series":
         keep = np.is_busday(self.dates)

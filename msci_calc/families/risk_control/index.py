@@ -11,6 +11,7 @@ from msci_calc.families.calculation import (
     Calculation,
     Family,
     Tables,
+    as_column,
     first_then,
     labels,
     rebalance_report,
@@ -72,15 +73,13 @@ def calculate(index: RiskControl, inputs: Inputs) -> Calculation:
 
     def columns() -> dict[str, Any]:
         is_held_back = np.abs(target / leverage - 1) > buffer + EPSILON
-        return daily.columns() | {
+        return daily.columns | {
             "leverage": leverage,
             "target_leverage": target,
             "held_by": labels(
                 [None, "buffer", "holiday"], np.where(is_held_back, 2, target != leverage)
             ),
-            "short_volatility": volatility.short,
-            "long_volatility": volatility.long,
-            "volatility_date": volatility.dated,
+            **volatility.columns,
             "closed_weight": closed_weight,
             "cash_return": cash,
             "equity_term": equity_term,
@@ -103,7 +102,7 @@ def calculate(index: RiskControl, inputs: Inputs) -> Calculation:
         return daily.days[1:][changed[1:]], taken[1:] - taken[:-1]
 
     def account(i: int) -> Account:
-        day = {name: values[i - 1] for name, values in columns().items() if name != "parent_level"}
+        day = {name: as_column(own, len(level))[i] for name, own in columns().items()}
         formulas = [daily.parent_formula(i), *volatility.formulas(i - 1), *_formulas(index, day)]
         return Account(
             formulas, _why(index, day, leverage[i - 2] if i > 1 else 0), volatility.returns(i - 1)

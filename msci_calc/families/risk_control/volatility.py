@@ -10,6 +10,7 @@ import polars as pl
 from msci_calc.core.arrays import Days, Floats, trailing_sums
 from msci_calc.core.days import ONE_DAY, add_weekdays, count_through
 from msci_calc.core.errors import DefinitionError
+from msci_calc.families.calculation import Columns, as_column
 from msci_calc.families.risk_control.definition import RiskControl
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.parents import Parent
@@ -39,6 +40,15 @@ class Volatility:
     def dated(self) -> Days:
         """The date on which each day's estimates were made."""
         return self.dates[len(self.dates) - len(self.short) :]
+
+    @cached_property
+    def columns(self) -> Columns:
+        own = {
+            "short_volatility": self.short,
+            "long_volatility": self.long,
+            "volatility_date": self.dated,
+        }
+        return {name: as_column(values, len(values) + 1) for name, values in own.items()}
 
     def returns(self, i: int) -> pl.DataFrame:
         """The returns of the long window that ends with estimate `i`, newest first."""
