@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from msci_calc.core import stopping
@@ -100,22 +101,24 @@ def _run(
 ) -> Generator[Outcome]:
     request, count = plan.request, len(plan.names)
     processes = min(plan.processes or min(cores(), count // INDEXES_PER_PROCESS), count)
+    here = partial(run_jobs, request=request, calculator=new_calculator(request), on_wait=on_wait)
     if not plan.scheduler and processes <= 1:
-        calculator = new_calculator(request)
         for chunk in _chunks(plan, admission, 1, count, on_failure):
-            yield from run_jobs(chunk, request, calculator, on_wait)
+            yield from here(chunk)
         return
+    # Beside one worker, this process has time to be the second, and is ready sooner.
+    helps = processes == 2 and not plan.scheduler
     from msci_calc.engine.parallel import distribute, local_workers
 
-    size = min(CHUNK, count // (4 * max(processes, 4)) + 1)
+    size = min(CHUNK // 2 if helps else CHUNK, count // (4 * max(processes, 4)) + 1)
     chunks = _chunks(plan, admission, size, 4 * CHUNK, on_failure)
     if plan.scheduler:
         from msci_calc.engine.cluster import cluster_workers
 
         workers = cluster_workers(request, plan.scheduler, on_wait)
     else:
-        workers = local_workers(request, processes)
-    yield from distribute(chunks, workers, request.wait, on_wait)
+        workers = local_workers(request, processes - helps)
+    yield from distribute(chunks, workers, request.wait, on_wait, here if helps else None)
 
 
 def _chunks(

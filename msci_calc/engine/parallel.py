@@ -47,12 +47,19 @@ def distribute(
     started: AbstractContextManager[Workers],
     wait_seconds: float,
     tell: Callable[[str], None],
+    here: Callable[[Chunk], Iterator[Outcome]] | None = None,
 ) -> Iterator[Outcome]:
+    """With `here`, this process runs a chunk itself whenever the workers have their fill."""
     running: dict[Any, Chunk] = {}
     unsent: Chunk = []
     try:
         with started as workers:
             for unsent in chunks:
+                if here and sum(not future.done() for future in running) >= workers.backlog:
+                    own, unsent = unsent, []
+                    yield from here(own)
+                    _relay(workers, tell)
+                    continue
                 running[workers.submit(unsent)], unsent = unsent, []
                 yield from _collect(workers, running, workers.backlog, wait_seconds, tell)
             yield from _collect(workers, running, 0, wait_seconds, tell)
@@ -78,9 +85,8 @@ def _collect(
                 result = [Outcome.failure(job.definition.name, result) for job in chunk]
             yield from result
             heard, is_said = time.monotonic(), False
-        for level, text in workers.messages():
+        if _relay(workers, tell):
             heard, is_said = time.monotonic(), False
-            tell(text) if level >= logging.WARNING else LOG.log(level, "%s", text)
         silence = time.monotonic() - heard
         if silence > wait_seconds + SAY_SECONDS and not is_said:
             names = (job.definition.name for chunk in running.values() for job in chunk)
@@ -94,6 +100,14 @@ def _collect(
                 f"no worker has finished an index for {silence:.0f} seconds. Check that they are "
                 "free, and can reach the data and output folders."
             )
+
+
+def _relay(workers: Workers, tell: Callable[[str], None]) -> bool:
+    """Pass on what the workers have logged, and say whether there was any."""
+    messages = list(workers.messages())
+    for level, text in messages:
+        tell(text) if level >= logging.WARNING else LOG.log(level, "%s", text)
+    return bool(messages)
 
 
 def _lost(jobs: Chunk, cause: CalcError) -> list[Outcome]:

@@ -45,12 +45,13 @@ class Result:
     @cached_property
     def history(self) -> History:
         """The index as the store takes it."""
+        ledger = self.ledger  # Not `self`, which would make a cycle and keep every array alive.
         return History(
             self.definition.resolved(),
             self.levels,
             self.rebalances,
             self.has_ended,
-            lambda through: self.ledger.digests(as_day(through)),
+            lambda through: ledger.digests(as_day(through)),
         )
 
     @property
