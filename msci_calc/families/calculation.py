@@ -85,14 +85,9 @@ class Family:
 
 def as_column(values: Array | pl.Series, length: int) -> pl.Series:
     """NaN becomes null, and so does the first row if the values are one short."""
-    is_short = len(values) < length
-    if isinstance(values, np.ndarray) and values.dtype.kind in "fM":
-        if is_short:
-            empty = np.full(1, np.nan if values.dtype.kind == "f" else "NaT", values.dtype)
-            values = np.concatenate((empty, values))
-        return pl.Series(values, nan_to_null=is_short or bool(np.isnan(values).any()))
-    column = values if isinstance(values, pl.Series) else pl.Series(values)
-    return column.clear(1).append(column).rechunk() if is_short else column
+    if isinstance(values, np.ndarray):
+        values = pl.Series(values, nan_to_null=values.dtype.kind == "f" and bool(np.isnan(values).any()))
+    return values.clear(1).append(values) if len(values) < length else values
 
 
 def labels(choices: Sequence[str | None], picks: Array) -> pl.Series:

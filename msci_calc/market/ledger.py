@@ -42,7 +42,7 @@ class _Used:
 def _digest(records: tuple[_Used, ...], through: Day) -> str:
     """Empty if nothing was used by that day."""
     known, key = records[0].digests, (through, records[1:])
-    if key not in known:
+    if (found := known.get(key)) is None:
         if len(known) > 8:
             known.clear()
         digest, is_used = hashlib.sha256(), False
@@ -51,8 +51,8 @@ def _digest(records: tuple[_Used, ...], through: Day) -> str:
                 digest.update(record.first_use[:count].tobytes())
                 digest.update(record.values[:count].tobytes())
                 is_used = True
-        known[key] = digest.hexdigest() * is_used
-    return known[key]
+        known[key] = found = digest.hexdigest() * is_used
+    return found
 
 
 @dataclass(frozen=True)
