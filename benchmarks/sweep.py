@@ -15,7 +15,7 @@ import numpy as np  # noqa: E402
 import pyarrow as pa  # noqa: E402
 import pyarrow.parquet as pq  # noqa: E402
 
-BASE, RATE, LONG, LAG, BLOCK = np.datetime64("2011-01-31"), "us-tbill-3m", 60, 2, 1000
+BASE, RATE, LONG, LAG, BLOCK = np.datetime64("2011-01-31"), "us-tbill-3m", 60, 2, 500
 RISKS, BUFFERS, WINDOWS = np.arange(5, 30, 0.25), np.arange(1, 11), np.arange(10, 60, 5)
 tool, data, out = sys.argv[1:]
 

@@ -135,14 +135,15 @@ class Catalog:
                 waiting += [name for name in named if name in self]
         return frozenset(found)
 
-    def origin(self, name: str) -> tuple[str, str, int]:
-        """A line of parents: its index in the data, its first definition, and its length."""
+    def origin(self, name: str) -> tuple[str, str, str, int]:
+        """A line of parents: its first definition's family, parent and name, and its length."""
         for generation in range(MAX_GENERATIONS):  # noqa: B007
             draft = self._draft(name)
             if draft is None or not (parents := self._parents(draft)):
                 break
             name = parents[0]
-        return (draft and draft.text("parent")) or "", name, generation
+        family, parent = ((draft and draft.text(key)) or "" for key in ("family", "parent"))
+        return family, parent, name, generation
 
     def dependants(self, names: Iterable[str]) -> dict[str, list[str]]:
         """For each name, the definitions that are built on it, directly or not."""

@@ -20,6 +20,7 @@ from msci_calc.store.folder import stored_names
 # A worker takes about half a second to start, which is what some 75 indexes take to run.
 INDEXES_PER_PROCESS = 150
 CHUNK = 25
+_SLOW = ("market_cap", "capped", "economic_exposure")
 
 
 @dataclass(frozen=True)
@@ -126,12 +127,13 @@ def _chunks(
 ) -> Iterator[list[Job]]:
     """Jobs in chunks of about `size`. Parents lead their children, in one chunk up to `most`.
 
-    Indexes with the same parent in the data follow each other, so what they share stays cached.
+    Indexes of one family and parent follow each other, so what they share stays cached. The slow
+    ones go first, so that no process is left with them at the end.
     """
     lineages, what_if = defaultdict(list), plan.request.what_if
     for name in plan.names:
-        parent, first, generation = plan.catalog.origin(name)
-        lineages[parent, first].append((generation, name))
+        family, parent, first, generation = plan.catalog.origin(name)
+        lineages[family not in _SLOW, family, parent, first].append((generation, name))
     changed = set(plan.names) if what_if else ()
     chunk: list[Job] = []
     for origin in sorted(lineages):

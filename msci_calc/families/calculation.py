@@ -87,7 +87,7 @@ def as_column(values: Array | pl.Series, length: int) -> pl.Series:
     """NaN becomes null, and so does the first row if the values are one short."""
     if isinstance(values, np.ndarray):
         values = pl.Series(values, nan_to_null=values.dtype.kind == "f" and bool(np.isnan(values).any()))
-    return values.clear(1).append(values) if len(values) < length else values
+    return pl.Series([None], dtype=values.dtype).append(values) if len(values) < length else values
 
 
 def labels(choices: Sequence[str | None], picks: Array) -> pl.Series:

@@ -3,6 +3,7 @@
 Values are checked when a series is asked for, so a bad row stops only the indexes that use it.
 """
 
+import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -21,12 +22,13 @@ from msci_calc.data.tables.schemas import Schema
 
 ROW = "_row"  # A row's position in the table, which `Table.place` turns into its file and line.
 
-_BOUNDS: dict[str | None, tuple[Callable[[pl.Series], pl.Series], str]] = {
-    None: (pl.Series.is_finite, "a finite number"),
+# Each takes a column or a single number.
+_BOUNDS: dict[str | None, tuple[Callable[[Any], Any], str]] = {
+    None: (lambda x: x == x, "a finite number"),
     "positive": (lambda x: x > 0, "a number above zero"),
     "not negative": (lambda x: x >= 0, "zero or more"),
-    "fraction": (lambda x: x.is_between(0, 1), "a fraction from 0 to 1"),
-    "percent": (lambda x: x.is_between(0, 100), "a percentage from 0 to 100"),
+    "fraction": (lambda x: (x >= 0) & (x <= 1), "a fraction from 0 to 1"),
+    "percent": (lambda x: (x >= 0) & (x <= 100), "a percentage from 0 to 100"),
 }
 
 
@@ -144,13 +146,18 @@ class Table:
         if column.name not in frame.columns:
             return None
         cells, wanted = frame[column.name], "filled in"
-        is_sound = cells.is_not_null()
+        may_be_empty = column.optional or column.name == self.schema.observation
+        is_filled = may_be_empty or not cells.has_nulls()
         if column.kind == "number":
             holds, wanted = _BOUNDS[column.bound]
+            ends: list[Any] = [end for end in (cells.min(), cells.nan_max()) if end is not None]
+            if is_filled and all(math.isfinite(end) and holds(end) for end in ends):
+                return None
             is_sound = cells.is_finite() & holds(cells)
-        may_be_empty = column.optional or column.name == self.schema.observation
-        if may_be_empty and column.kind != "number":
+        elif is_filled:
             return None
+        else:
+            is_sound = cells.is_not_null()
         bad = ~is_sound.fill_null(may_be_empty)
         return (bad, self._refusal(frame, column, bad, wanted)) if bad.any() else None
 
