@@ -106,7 +106,7 @@ def compare(
         tuple(axes),
         _each_once({told: None for part in parts for told in part.told}),
         _each_once((label, str(error)) for label, error in failures),
-        folders.is_sample(workspace.data) or folders.is_marked_synthetic(workspace.data),
+        folders.is_synthetic(workspace.data),
         pl.concat(lines, how="align_full") if lines else pl.DataFrame(schema={"date": pl.Date}),
     )
 

@@ -100,7 +100,7 @@ def _names(workspace: Workspace, patterns: Sequence[str]) -> list[str]:
 def _of_index(workspace: Workspace, name: str) -> tuple[Iterable[Notice], str]:
     """What the next run would say; or else what is stored, and why."""
     stored = workspace.folder(name).snapshot()
-    is_synthetic = folders.is_sample(workspace.data) or folders.is_marked_synthetic(workspace.data)
+    is_synthetic = folders.is_synthetic(workspace.data)
     if stored and stored.manifest.synthetic_data != is_synthetic:
         return stored.manifest.notices, "these are its stored notices, as it is not of this data."
     try:

@@ -61,7 +61,7 @@ class Subject:
             manifest = stored.manifest
             return cls(workspace, manifest.definition, stored, manifest.synthetic_data)
         result, data = workspace.calculate(workspace.definition(index)), workspace.data
-        is_synthetic = folders.is_sample(data) or folders.is_marked_synthetic(data)
+        is_synthetic = folders.is_synthetic(data)
         return cls(workspace, result.definition.resolved(), result, is_synthetic)
 
     @property

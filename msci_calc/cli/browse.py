@@ -10,8 +10,8 @@ import click
 
 from msci_calc.cli import output
 from msci_calc.cli.session import Session, with_session
+from msci_calc.core import folders
 from msci_calc.core.errors import plural
-from msci_calc.core.folders import is_marked_synthetic, is_sample
 
 Row = dict[str, Any]
 
@@ -40,7 +40,7 @@ def show(session: Session, name: str) -> None:
     project = session.project
     definition, needs = project.definition(name), project.needs(name)
     manifest = project.manifest(definition["name"])
-    is_synthetic = is_sample(project.data) or is_marked_synthetic(project.data)
+    is_synthetic = folders.is_synthetic(project.data)
     if manifest and manifest["synthetic_data"]:
         output.note_synthetic([definition["name"]])
     if session.json:

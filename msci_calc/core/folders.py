@@ -43,3 +43,7 @@ def is_sample(data: object) -> bool:
 
 def is_marked_synthetic(data: object) -> bool:
     return isinstance(data, Path) and (data / SYNTHETIC_MARK).exists()
+
+
+def is_synthetic(data: object) -> bool:
+    return is_sample(data) or is_marked_synthetic(data)

@@ -16,12 +16,13 @@ from msci_calc.store.history import History
 
 @dataclass(frozen=True)
 class Result:
-    """An index from its base date on. `calculation` and `ledger` are internal."""
+    """An index from its first day on. `calculation` and `ledger` are internal."""
 
     definition: Definition
     calculation: Calculation
     ledger: Ledger
     notices: tuple[Notice, ...]
+    synthetic_data: bool = False
 
     @cached_property
     def levels(self) -> pl.DataFrame:
@@ -56,7 +57,8 @@ class Result:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return texts(self.notices)
+        made_up = "calculated from synthetic data, so these are not real index levels."
+        return (*texts(self.notices), *[made_up] * self.synthetic_data)
 
     @property
     def has_ended(self) -> bool:

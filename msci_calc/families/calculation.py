@@ -86,7 +86,9 @@ class Family:
 def as_column(values: Array | pl.Series, length: int) -> pl.Series:
     """NaN becomes null, and so does the first row if the values are one short."""
     if isinstance(values, np.ndarray):
-        values = pl.Series(values, nan_to_null=values.dtype.kind == "f" and bool(np.isnan(values).any()))
+        values = pl.Series(
+            values, nan_to_null=values.dtype.kind == "f" and bool(np.isnan(values).any())
+        )
     return pl.Series([None], dtype=values.dtype).append(values) if len(values) < length else values
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from msci_calc.core import folders
@@ -19,9 +20,10 @@ class Runs(Base):
     def calculate(
         self, index: Index, *, until: When = None, overrides: Mapping[str, Any] | None = None
     ) -> Result:
-        """Calculate an index from its base date, and store nothing."""
+        """Calculate an index from its first day, and store nothing."""
         workspace = self._open()
-        return workspace.calculate(workspace.definition(index, overrides), self._day(until))
+        result = workspace.calculate(workspace.definition(index, overrides), self._day(until))
+        return replace(result, synthetic_data=folders.is_synthetic(self.data))
 
     def run(
         self,
@@ -59,7 +61,7 @@ class Runs(Base):
             read_options=self.read_options,
             splices=catalog.splices,
             parents=None if what_if else catalog.named_parents(names),
-            synthetic_data=folders.is_sample(self.data) or folders.is_marked_synthetic(self.data),
+            synthetic_data=folders.is_synthetic(self.data),
             start=start,
             end=end,
             restate=restate or bool(what_if),

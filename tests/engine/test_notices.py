@@ -6,7 +6,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from msci_calc import Project
 from tests.builders import (
+    ROOT,
     Exchange,
     calculate,
     close_to,
@@ -288,3 +290,11 @@ def test_a_rate_may_keep_a_countrys_holidays_and_not_its_usual_ones():
     )
     assert len(short(JULY, fixings).notices) == 3
     assert short(JULY, fixings, holidays=holidays).notices == ()
+
+
+def test_a_calculation_says_when_its_data_is_made_up(desk):
+    own, sample = Project(), Project(ROOT / "configs", ROOT / "sample_data")
+    assert (own.calculate("s").synthetic_data, own.calculate("s").warnings) == (False, ())
+    result = sample.calculate("world-short-daily")
+    assert (result.synthetic_data, result.notices) == (True, ())
+    assert "synthetic" in result.warnings[0]
