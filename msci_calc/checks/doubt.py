@@ -20,7 +20,7 @@ class Doubt:
     If the values are `absent`, they are used by carrying an earlier one over them. A matter that
     no correction is awaited for `holds` no day back. One that `passes` is no matter any more once
     its days are final. The way back from an earlier jump, which it `undoes`, is no second matter
-    for an index that has that jump open.
+    for an index that has that jump, unless that was accepted before it came back.
     """
 
     notice: Notice

@@ -88,7 +88,7 @@ def jumps(series: Values, scale: Scale, advice: str) -> Iterator[Doubt]:
         else:
             size = f", which is {abs(move) / usual:.0f} times its usual move" if usual else ""
             problem = f"{'spikes' if back else 'jumps'} {problem}{size}. Check that value."
-        doubt = series.doubt("unit" if power else "jump", problem, i + 1, back or i + 1, value)
+        doubt = series.doubt("unit" if power else "jump", problem, i + 1, (back or i) + 1, value)
         # The values that stay with a jump are as doubtful, for an index that reads only those.
         lasts = len(values) if power and i not in undone else i + COMES_BACK_WITHIN
         last = dates[back or min(lasts, len(values) - 1)]

@@ -8,7 +8,7 @@ import numpy as np
 from msci_calc.checks.doubt import Doubt
 from msci_calc.checks.missing import late, not_out_yet
 from msci_calc.core.arrays import Bools, Days
-from msci_calc.core.days import ONE_DAY, Day, add_weekdays, as_day, days_between
+from msci_calc.core.days import ONE_DAY, Day, add_weekdays, as_date, as_day, days_between
 from msci_calc.core.notices import Notice
 from msci_calc.market.ledger import Ledger
 from msci_calc.market.market import Market
@@ -39,7 +39,7 @@ class Vetting:
         for doubt in doubts:
             if (i := _first_touched(doubt, doubt.first, need.dates, dated)) is None:
                 continue
-            if (first := doubt.undoes) and self._is_open(first):
+            if doubt.undoes and self._is_told(doubt.undoes, doubt.first):
                 continue
             is_open = is_late or self.is_recent(doubt.first if doubt.absent else dated[i])
             if is_open or not doubt.passes:
@@ -54,8 +54,11 @@ class Vetting:
                 self.ledger.hold(doubt.notice.id, need.first_level[i])
                 self.ledger.unsettle(need.first_use[i])
 
-    def _is_open(self, notice: Notice) -> bool:
-        return notice.id in self.ledger.notices and not self.market.accepted.through(notice)
+    def _is_told(self, jump: Notice, back: Day) -> bool:
+        """Whether the way back from a jump is part of a matter that this index has."""
+        if jump.id not in self.ledger.notices:
+            return False
+        return not self.market.accepted.was_accepted_before(jump, as_date(back))
 
     def heed_end(self, series: Series, need: Need) -> None:
         """Note a series that is carried past its last row, onto a day when a value is due."""

@@ -67,7 +67,7 @@ def test_a_small_spike_is_told_but_holds_no_day():
 @pytest.mark.parametrize(("rate", "factor"), [(4.3, 100), (4.3, 0.01), (0.5, 0.01), (0.05, 100)])
 def test_a_rate_in_another_unit_is_doubted_for_as_long_as_it_lasts(rate, factor):
     doubts = moves.jumps(changed([rate] * len(DAYS), slice(100, 150), factor), moves.RATES, "")
-    assert found(doubts)[0] == ("unit", str(DAYS[100]), str(DAYS[149]))
+    assert found(doubts)[0] == ("unit", str(DAYS[100]), str(DAYS[150]))
 
 
 def test_a_central_banks_step_is_no_jump():

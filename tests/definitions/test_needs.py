@@ -58,6 +58,8 @@ def only_what_is_listed(data, needs):
 def recent(sample):
     data = {
         name: frame.filter(pl.col("date").is_null() | (pl.col("date") <= END))
+        if "date" in frame
+        else frame
         for name, frame in sample.items()
         if name != "countries"
     }

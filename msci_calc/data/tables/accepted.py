@@ -29,6 +29,10 @@ class Accepted:
             return None
         return self._rows[notice.id][0] if notice.code in OF_SINGLE_VALUES else date.max
 
+    def was_accepted_before(self, notice: Notice, day: date) -> bool:
+        """Whether it was accepted while its last day was still an earlier one."""
+        return notice.id in self._rows and self._rows[notice.id][0] < day
+
     def marked(self, notice: Notice) -> Notice:
         through = self.through(notice)
         if through is None or through < (notice.last_date or date.min):
