@@ -76,7 +76,9 @@ def with_vectorbt(held):
         init_cash=1e6,
         freq="D",
     )
-    own = portfolio.returns().vbt.returns(year_freq=pd.Timedelta(days=len(parent) / years))
+    own = portfolio.returns().vbt.returns(
+        freq="D", year_freq=pd.Timedelta(days=len(parent) / years)
+    )
     figures = (own.total() + 1, own.annualized_volatility(), own.sharpe_ratio(), own.max_drawdown())
     gc.collect()
     return [np.asarray(figure) for figure in figures]
