@@ -97,6 +97,14 @@ class Catalog:
         named = {"name": values["extends"]} if "extends" in values else {}
         return self._validated(self._names.draft(Entry(source, {**named, **values})), ())[0]
 
+    def add(self, name: str, values: Mapping[str, Any], source: str) -> None:
+        """Take keys that are in no file as the definition of a name, in place of any that is."""
+        own = self._names.own
+        if name in own.entries and str(values.get("extends")).lower() == name:
+            raise DefinitionError(f"{source} extends '{name}', so it needs a name of its own.")
+        own.entries[name] = Entry(source, {**values, "name": name})
+        own.broken.pop(name, None)
+
     def restored(self, values: Mapping[str, Any], source: str) -> Definition:
         """Like `validate`, for what a definition of that name once `resolved` to."""
         draft = Draft.of(Entry(source, dict(values)))

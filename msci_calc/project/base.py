@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -55,3 +55,21 @@ class Base:
         from msci_calc.engine.workspace import Workspace
 
         return Workspace(self.configs, self.data, self.out, self.read_options)
+
+    def _open_with(self, indexes: Iterable[Index]) -> tuple[Workspace, tuple[str, ...]]:
+        """A workspace whose catalog has any keys among these too, and their names or globs."""
+        workspace, names = self._open(), []
+        for index in indexes:
+            names.append(name_of(index))
+            if not isinstance(index, str):
+                workspace.catalog.add(names[-1], index, "the given definition")
+        return workspace, tuple(names)
+
+
+def name_of(index: Index) -> str:
+    if isinstance(index, str):
+        return index
+    name = (index.get("name") or index.get("extends")) if isinstance(index, Mapping) else None
+    if not isinstance(name, str):
+        raise UsageError("Give an index as its name, or as a dict of its keys that has a 'name'.")
+    return name.strip().lower()

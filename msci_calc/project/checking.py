@@ -5,7 +5,7 @@ from __future__ import annotations
 from datetime import date
 from typing import TYPE_CHECKING
 
-from msci_calc.project.base import Base, When
+from msci_calc.project.base import Base, Index, When
 
 if TYPE_CHECKING:
     import polars as pl
@@ -15,17 +15,17 @@ if TYPE_CHECKING:
 
 
 class Checking(Base):
-    def validate(self, *patterns: str) -> pl.DataFrame:
+    def validate(self, *patterns: Index) -> pl.DataFrame:
         """Every problem in the definitions and the data: severity, subject and message."""
         from msci_calc.engine.validation.findings import validate
 
-        return validate(self._open(), patterns)
+        return validate(*self._open_with(patterns))
 
-    def notices(self, *patterns: str) -> Noted:
+    def notices(self, *patterns: Index) -> Noted:
         """What a run would say about the data, with the indexes that each notice touches."""
         from msci_calc.analysis.notices import notices
 
-        return notices(self._open(), patterns)
+        return notices(*self._open_with(patterns))
 
     def accept(self, *ids: str, why: str, through: When = None) -> list[Notice]:
         """Record in the data folder that these notices are no fault.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from msci_calc.core.errors import UsageError
-from msci_calc.project.base import Base, When
+from msci_calc.project.base import Base, Index, When, name_of
 
 if TYPE_CHECKING:
     import polars as pl
@@ -15,34 +15,34 @@ if TYPE_CHECKING:
 
 
 class Histories(Base):
-    def levels(self, name: str, version: int | None = None) -> pl.DataFrame:
+    def levels(self, name: Index, version: int | None = None) -> pl.DataFrame:
         """The stored levels, or those of a former version."""
-        return self._open().stored(name, version).levels
+        return self._open().stored(name_of(name), version).levels
 
-    def rebalances(self, name: str, version: int | None = None) -> pl.DataFrame:
+    def rebalances(self, name: Index, version: int | None = None) -> pl.DataFrame:
         """The stored rebalance report, or that of a former version."""
-        return self._open().stored(name, version).rebalances
+        return self._open().stored(name_of(name), version).rebalances
 
-    def manifest(self, name: str) -> dict[str, Any] | None:
+    def manifest(self, name: Index) -> dict[str, Any] | None:
         """The stored manifest; None if nothing is stored."""
-        stored = self._open().folder(name).snapshot()
+        stored = self._open().folder(name_of(name)).snapshot()
         return stored.manifest.model_dump(mode="json") if stored else None
 
-    def history(self, name: str) -> list[Run]:
+    def history(self, name: Index) -> list[Run]:
         """The runs that wrote to an index, oldest first."""
         workspace = self._open()
-        workspace.stored(name)
-        return workspace.folder(name).runs()
+        workspace.stored(name_of(name))
+        return workspace.folder(name_of(name)).runs()
 
-    def status(self, *patterns: str, due: When = None, strict: bool = False) -> pl.DataFrame:
+    def status(self, *patterns: Index, due: When = None, strict: bool = False) -> pl.DataFrame:
         """Each stored index's last day, and whether it is behind the day that is `due`."""
         return self.overview(*patterns, due=due, strict=strict).table
 
-    def overview(self, *patterns: str, due: When = None, strict: bool = False) -> Overview:
+    def overview(self, *patterns: Index, due: When = None, strict: bool = False) -> Overview:
         """The table of `status`, with the notices of those indexes."""
         from msci_calc.analysis.status import overview
 
-        return overview(self.out, patterns, self._day(due), strict)
+        return overview(self.out, tuple(map(name_of, patterns)), self._day(due), strict)
 
     def retire(self, *patterns: str) -> list[str]:
         """Have `status` expect these indexes no longer, and give their names. No file goes."""

@@ -27,7 +27,7 @@ class Runs(Base):
 
     def run(
         self,
-        *patterns: str,
+        *indexes: Index,
         start: When = None,
         end: When = None,
         restate: bool = False,
@@ -48,10 +48,11 @@ class Runs(Base):
         from msci_calc.engine.request import Request
         from msci_calc.engine.what_if import scenario_folder
 
-        if not patterns:
+        if not indexes:
             raise UsageError("Name the indexes to run, or give --all.")
         start, end = self._period(start, end)
-        catalog, what_if = self._open().catalog, dict(overrides or {})
+        workspace, patterns = self._open_with(indexes)
+        catalog, what_if = workspace.catalog, dict(overrides or {})
         if any(map(is_glob, patterns)) and not catalog.names and not catalog.problems:
             raise DefinitionError(f"{self.configs} holds no definitions. Check --configs.")
         names = catalog.names if patterns == ("*",) else catalog.select(patterns)
