@@ -134,6 +134,7 @@ class Calculator:
         with np.errstate(all="ignore"):  # The levels are checked below.
             own = family(index.family).calculate(index, inputs)
             calculation = ended_at_zero(less_fee(own, index))
+        inputs.vetting.drop_ways_back()
         if not np.isfinite(calculation.level).all():
             day = calculation.days[np.isfinite(calculation.level).argmin()]
             raise DataError(

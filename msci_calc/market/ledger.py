@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from msci_calc.checks.doubt import Doubt
 from msci_calc.core.arrays import Array, Days, Floats
 from msci_calc.core.days import Day, as_date
 from msci_calc.core.notices import Notice
@@ -78,6 +79,8 @@ class Ledger:
     data_end: Day | None = None
     # The day on which this index, or one that it is built on, was wiped out or discontinued.
     ends_on: Day | None = None
+    # The doubts, by their ids, that are about the way back from an earlier jump.
+    ways_back: dict[str, Doubt] = field(default_factory=dict)
     _expired: set[str] = field(default_factory=set)
     _used: list[_Used] = field(default_factory=list)
     _fixings: list[_Fixings] = field(default_factory=list)
@@ -120,6 +123,7 @@ class Ledger:
     def absorb(self, other: "Ledger") -> None:
         """Take over the record of work that was done once for several indexes."""
         self.note(*other.notices.values())
+        self.ways_back |= other.ways_back
         for notice_id in other._expired:
             self.expire(notice_id)
         for notice_id, day in other.holds.items():

@@ -9,7 +9,6 @@ from msci_calc.checks.doubt import Doubt
 from msci_calc.checks.missing import late, not_out_yet
 from msci_calc.core.arrays import Bools, Days
 from msci_calc.core.days import ONE_DAY, Day, add_weekdays, as_date, as_day, days_between
-from msci_calc.core.notices import Notice
 from msci_calc.market.ledger import Ledger
 from msci_calc.market.market import Market
 from msci_calc.market.scope import Scope
@@ -39,8 +38,8 @@ class Vetting:
         for doubt in doubts:
             if (i := _first_touched(doubt, doubt.first, need.dates, dated)) is None:
                 continue
-            if doubt.undoes and self._is_told(doubt.undoes, doubt.first):
-                continue
+            if doubt.undoes:
+                self.ledger.ways_back[doubt.notice.id] = doubt
             is_open = is_late or self.is_recent(doubt.first if doubt.absent else dated[i])
             if is_open or not doubt.passes:
                 self.ledger.note(doubt.notice)
@@ -54,11 +53,18 @@ class Vetting:
                 self.ledger.hold(doubt.notice.id, need.first_level[i])
                 self.ledger.unsettle(need.first_use[i])
 
-    def _is_told(self, jump: Notice, back: Day) -> bool:
-        """Whether the way back from a jump is part of a matter that this index has."""
-        if jump.id not in self.ledger.notices:
-            return False
-        return not self.market.accepted.was_accepted_before(jump, as_date(back))
+    def drop_ways_back(self) -> None:
+        """Once all is looked up: the way back from a jump that this index has is the same matter."""
+        ledger = self.ledger
+        for key, back in ledger.ways_back.items():
+            jump, day = back.undoes, as_date(back.first)
+            if (
+                jump
+                and jump.id in ledger.notices
+                and not self.market.accepted.was_accepted_before(jump, day)
+            ):
+                ledger.notices.pop(key, None)
+                ledger.expire(key)
 
     def heed_end(self, series: Series, need: Need) -> None:
         """Note a series that is carried past its last row, onto a day when a value is due."""

@@ -298,3 +298,11 @@ def test_a_calculation_says_when_its_data_is_made_up(desk):
     result = sample.calculate("world-short-daily")
     assert (result.synthetic_data, result.notices) == (True, ())
     assert "synthetic" in result.warnings[0]
+
+
+def test_a_spike_is_one_notice_whichever_of_its_days_is_looked_up_first():
+    data = currency_data("2024-04-05")
+    wrong = pl.when(pl.col("date") == day("2024-03-27")).then(1.5).otherwise(1)
+    data["fx"] = data["fx"].with_columns(pl.col("spot", "^forward.*$") * wrong)
+    result = calculate(data, "hedged", "2024-02-29")
+    assert [(n.code, n.first_date) for n in result.notices] == [("jump", day("2024-03-27"))]
