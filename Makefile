@@ -31,6 +31,7 @@ sample-data: .venv/.installed
 
 reference: .venv/.installed-dev
 	$(BIN)/python scripts/countries.py
+	$(BIN)/python scripts/calendars.py
 
 bench: .venv/.installed .venv-peers/.installed
 	$(BIN)/python -m benchmarks --peers .venv-peers/bin/python $(BENCH)

@@ -31,6 +31,9 @@ def run_commands(page, cli):
     [
         "README.md",
         "docs/analysis.md",
+        "docs/compare.md",
+        "docs/proforma.md",
+        "docs/guide/replicate.md",
         "docs/families/market-cap.md",
         "docs/families/exposure-estimates.md",
     ],
@@ -51,6 +54,34 @@ def test_the_walk_from_two_downloads_to_a_short_index(cli):
     assert len(run_commands("docs/importing.md", cli)) == 3
     level = pl.read_parquet("output/my-world-short/levels.parquet")["level"][-1]
     assert level == close_to(100 * (1 - 0.01 + (2 * 0.054 - 0.0015) * 3 / 360))
+
+
+def test_the_guide_to_backfills(cli):
+    Path("configs").mkdir()
+    page = (ROOT / "docs/guide/backfill.md").read_text()
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", page, re.S):
+        if language == "yaml":
+            with Path("configs/mine.yaml").open("a") as file:
+                file.write(text)
+        for line in text.splitlines() if language == "sh" else ():
+            cli("", *shlex.split(line)[1:])
+    levels = Project().levels("my-risk")
+    assert (str(levels["date"][0]), levels.filter(back_calculated=False)["level"][0]) == (
+        "2011-12-30",
+        100,
+    )
+
+
+def test_the_definition_of_a_whole_life():
+    Path("configs").mkdir()
+    Path("configs/a.yaml").write_text(blocks("docs/life-of-an-index.md", "yaml")[0])
+    dates = Project().calculate("world-hedged-eur-long").levels["date"]
+    assert (str(dates[0]), str(dates[-1])) == ("2011-12-30", "2025-06-30")
+
+
+def test_the_readme_links_to_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in PAGES[1:] if str(page.relative_to(ROOT)) not in readme] == []
 
 
 def test_the_python_example(capsys):
