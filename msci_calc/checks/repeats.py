@@ -76,7 +76,7 @@ def chance_of_repeat(earlier: Floats) -> float:
     moves = np.abs(np.diff(earlier))
     if np.count_nonzero(moves) < max(LEAST_MOVES, 0.8 * len(moves)):
         return 1.0
-    usual = float(np.median(moves))
+    usual = float(np.sort(moves)[len(moves) // 2])
     # Rounding shows in the values; in their inverses, if they were quoted the other way round.
     steps = [_last_digit(earlier), _last_digit(1 / earlier) * float(earlier[-1]) ** 2]
     return min(1.0, 0.3 * max(steps) / usual)

@@ -2,10 +2,15 @@
 
 import gc
 import os
+import threading
 
 
 def tune() -> None:
     """Call this before NumPy and polars are imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # No matrix algebra here repays its threads.
-    # Imports make many objects and no garbage, and a calculation makes few cycles.
-    gc.set_threshold(50_000, 20, 100)
+    # The imports of the first second make many objects and no garbage.
+    gc.disable()
+    gc.set_threshold(10_000)
+    collector = threading.Timer(1, gc.enable)
+    collector.daemon = True
+    collector.start()

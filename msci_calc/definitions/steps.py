@@ -1,20 +1,21 @@
 """Keys whose value may change over an index's life: one value, or dated steps of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from types import GenericAlias
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
-    Discriminator,
     Field,
     GetCoreSchemaHandler,
-    Tag,
+    GetJsonSchemaHandler,
+    TypeAdapter,
+    ValidationInfo,
 )
-from pydantic_core import CoreSchema
+from pydantic_core import CoreSchema, core_schema
 
 from msci_calc.core.arrays import Days, Ints
 from msci_calc.core.days import as_day
@@ -42,22 +43,28 @@ class Dated:
     step: Any
 
     def __get_pydantic_core_schema__(self, _: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        in_order = AfterValidator(in_date_order), BeforeValidator(as_list), Tag("<steps>")
-        annotated: Any = Annotated
-        steps = annotated[(GenericAlias(tuple, (self.step, ...)), *in_order)]
-        either = annotated[self.plain, Tag("<plain>")] | steps
-        return handler.generate_schema(
-            annotated[either, Discriminator(self._form), AfterValidator(_simplest)]
+        return core_schema.with_info_wrap_validator_function(
+            self._validate,
+            handler.generate_schema(self.plain),
+            serialization=core_schema.simple_ser_schema("any"),
         )
 
-    def _form(self, value: Any) -> str:
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        return {"anyOf": [handler(schema), handler(self._steps.core_schema)]}
+
+    def _validate(self, value: Any, as_plain: Callable[[Any], Any], info: ValidationInfo) -> Any:
         is_step = isinstance(value, dict) and bool({"from", self.step.key()} & value.keys())
-        return "<steps>" if is_step or isinstance(value, list | tuple) else "<plain>"
+        if not is_step and not isinstance(value, list | tuple):
+            return as_plain(value)
+        steps = self._steps.validate_python(as_list(value), context=info.context)
+        return steps[0].value if len(steps) == 1 and steps[0].start is None else steps
 
-
-def _simplest(value: Any) -> Any:
-    is_lone = isinstance(value, tuple) and len(value) == 1 and value[0].start is None
-    return value[0].value if is_lone else value
+    @cached_property
+    def _steps(self) -> TypeAdapter[Any]:
+        """Built when first needed: most runs have no steps, and it would slow their start."""
+        annotated: Any = Annotated
+        steps = GenericAlias(tuple, (self.step, ...))
+        return TypeAdapter(annotated[steps, AfterValidator(in_date_order)])
 
 
 def step_numbers(steps: Sequence[Step], days: Days) -> Ints:

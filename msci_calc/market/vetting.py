@@ -54,7 +54,7 @@ class Vetting:
                 self.ledger.unsettle(need.first_use[i])
 
     def drop_ways_back(self) -> None:
-        """Once all is looked up: the way back from a jump that this index has is the same matter."""
+        """At the end: the way back from a jump that this index has is the same matter."""
         ledger = self.ledger
         for key, back in ledger.ways_back.items():
             jump, day = back.undoes, as_date(back.first)

@@ -67,7 +67,7 @@ def joint(calendars: list[Calendar]) -> Calendar:
         return calendars[0]
     return Calendar(
         "+".join(calendar.name for calendar in calendars),
-        np.unique(np.concatenate([calendar.closed for calendar in calendars])),
+        np.sort(np.concatenate([calendar.closed for calendar in calendars])),
         max(calendar.first for calendar in calendars),
         min(calendar.last for calendar in calendars),
     )

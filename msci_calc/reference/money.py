@@ -1,20 +1,18 @@
 """What is known of rates and currencies without any data: see money.toml."""
 
-import tomllib
 from fnmatch import fnmatchcase
 from functools import cache
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from msci_calc.core.arrays import Bools, Days, Floats, Ints
+from msci_calc.reference.shipped import facts
 
 
 def rate_currency(name: str) -> str | None:
     """The currency of a well-known rate, or of one that is named like 'eur-3m'."""
     prefix = name.partition("-")[0].upper()
-    return _known_rate(name)[0] or (prefix if prefix in _facts()["per_usd"] else None)
+    return _known_rate(name)[0] or (prefix if prefix in facts("money")["per_usd"] else None)
 
 
 def rate_calendar(name: str) -> str | None:
@@ -22,21 +20,21 @@ def rate_calendar(name: str) -> str | None:
 
 
 def could_be_near_zero(currency: str | None, days: Days) -> Bools:
-    eras, years = _facts()["near_zero"], _years(days)
+    eras, years = facts("money")["near_zero"], _years(days)
     spans = eras.get(currency, eras["other"])
     return np.asarray(np.any([(a <= years) & (years <= b) for a, b in spans], axis=0))
 
 
 def bounds_per_usd(currency: str, days: Days) -> tuple[Floats, Floats]:
     """The least and the most that a spot rate is likely to be on each day; NaN if not known."""
-    known = _facts()["per_usd"]
+    known = facts("money")["per_usd"]
     steps = np.array([[0, np.nan, np.nan], *known.get(currency, known["other"])])
     rows = np.searchsorted(steps[:, 0], _years(days), side="right") - 1
     return steps[rows, 1], steps[rows, 2]
 
 
 def pegs_to_eur() -> dict[str, float]:
-    return dict(_facts()["per_eur"])
+    return dict(facts("money")["per_eur"])
 
 
 def _years(days: Days) -> Ints:
@@ -45,13 +43,8 @@ def _years(days: Days) -> Ints:
 
 @cache
 def _known_rate(name: str) -> list[str]:
-    rates: dict[str, list[str]] = _facts()["rates"]
+    rates: dict[str, list[str]] = facts("money")["rates"]
     for glob in rates:
         if fnmatchcase(name, glob) if "*" in glob else name == glob:
             return rates[glob]
     return ["", ""]
-
-
-@cache
-def _facts() -> dict[str, Any]:
-    return tomllib.loads(Path(__file__).with_name("money.toml").read_text(encoding="utf-8"))

@@ -9,13 +9,14 @@ from functools import cached_property
 from pathlib import Path
 
 import polars as pl
+from pydantic_core import from_json
 
 from msci_calc.core.errors import StoreError, UsageError, listing
 from msci_calc.core.lock import lock_file, locked
 from msci_calc.core.names import index_name
 from msci_calc.store import transaction
 from msci_calc.store.history import CLOSE_COLUMNS, Closes
-from msci_calc.store.manifest import FORMAT_VERSION, Manifest, Run, Runs, as_json, checksum
+from msci_calc.store.manifest import FORMAT_VERSION, Manifest, Run, as_json, checksum
 
 LEVELS, REBALANCES, MANIFEST = "levels.parquet", "rebalances.parquet", "manifest.json"
 RUNS, VERSIONS = "runs.json", "versions"
@@ -145,13 +146,13 @@ class IndexFolder:
         """The log of the runs that wrote to this index, oldest first."""
         content = _content(self.path / RUNS)
         try:
-            return Runs.model_validate_json(content or b"[]").root
+            return [Run.model_validate(run) for run in from_json(content or b"[]")]
         except (ValueError, TypeError):
             raise DamagedError(self.path / RUNS, "is not a log of runs") from None
 
     def write(self, files: dict[str, bytes], runs: list[Run]) -> None:
         """Replace the current version. If the last run names a `former_version`, keep it there."""
-        log = as_json(Runs(runs))
+        log = as_json(runs)
         kept = {}
         if (number := runs[-1].former_version) is not None:
             for name in OWN_FILES:

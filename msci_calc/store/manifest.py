@@ -5,7 +5,7 @@ import json
 from datetime import date, datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, RootModel
+from pydantic import BaseModel, ConfigDict
 from pydantic_core import to_json
 
 from msci_calc.core.notices import Notice
@@ -75,17 +75,16 @@ class Run(_Stored):
     former_version: int | None = None
 
 
-class Runs(RootModel[list[Run]]):
-    model_config = ConfigDict(defer_build=True)
-
-
 def as_json(content: Any) -> bytes:
     try:
         return to_json(content, indent=2) + b"\n"
     except ValueError:  # It has a file's name that is not Unicode.
-        plain = content.model_dump() if isinstance(content, BaseModel) else content
-        text = json.dumps(plain, indent=2, ensure_ascii=False, default=str)
+        text = json.dumps(content, indent=2, ensure_ascii=False, default=_plain)
         return f"{text}\n".encode(errors="backslashreplace")
+
+
+def _plain(value: Any) -> Any:
+    return value.model_dump() if isinstance(value, BaseModel) else str(value)
 
 
 def checksum(content: bytes) -> str:

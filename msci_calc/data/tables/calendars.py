@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from msci_calc.checks.missing import holidays_run_out
-from msci_calc.core.arrays import Days
+from msci_calc.core.arrays import Days, positions_in
 from msci_calc.core.days import ONE_DAY, weekdays
 from msci_calc.core.errors import DataError, did_you_mean
 from msci_calc.data.tables.table import ROW, Table
@@ -38,7 +38,8 @@ class Calendars:
 
     def _kept_instead(self, usual: Calendar, dates: Days) -> Calendar:
         """A rate that often departs from its usual calendar may keep one country's holidays."""
-        skipped = np.setdiff1d(weekdays(dates[0], dates[-1]), dates, assume_unique=True)
+        every = weekdays(dates[0], dates[-1])
+        skipped = every[positions_in(dates, every) < 0]
         if np.count_nonzero(usual.is_due(skipped)) < 3:
             return usual
         with suppress(DataError):
