@@ -8,10 +8,10 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from importlib import import_module
 
 import click
 
-from msci_calc.cli import analyse, browse, checking, constituents, importing, running, setup, stored
 from msci_calc.cli.output import LogPrinter, print_error, print_json
 from msci_calc.cli.session import common_options
 from msci_calc.cli.streams import prepare_streams
@@ -22,8 +22,37 @@ from msci_calc.core.log import LOG
 from msci_calc.core.process import tune
 from msci_calc.core.version import VERSION
 
+# Each has `COMMANDS`. They are imported in this order until the command is found.
+_MODULES = (
+    *("running", "stored", "checking", "browse", "analyse"),
+    *("comparing", "reconciling", "constituents", "importing", "setup"),
+)
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+
+class _Commands(click.Group):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        for module in _MODULES:
+            if cmd_name not in self.commands:
+                self._load(module)
+        return super().get_command(ctx, cmd_name)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(self.every())
+
+    def every(self) -> dict[str, click.Command]:
+        for module in _MODULES:
+            self._load(module)
+        return dict(self.commands)
+
+    def _load(self, module: str) -> None:
+        for command in import_module(f"{__name__}.{module}").COMMANDS:
+            self.add_command(command)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(VERSION, prog_name="msci-calc")
 @common_options
 def cli() -> None:
@@ -34,11 +63,6 @@ def cli() -> None:
     It exits with 1 on bad definitions or data, with 2 on a bad command line, and with 3 if a run
     needs --restate.
     """
-
-
-for _module in (running, browse, stored, checking, analyse, constituents, importing, setup):
-    for _command in _module.COMMANDS:
-        cli.add_command(_command)
 
 
 def main() -> None:
@@ -68,6 +92,7 @@ def invoke(arguments: Sequence[str]) -> int:
         if os.environ.get("_MSCI_CALC_COMPLETE"):
             from msci_calc.cli.completion import complete
 
+            cli.every()
             return complete(cli)
         with cli.make_context("msci-calc", list(arguments)) as context:
             code = cli.invoke(context)

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from msci_calc.cli import comparing, output
-from msci_calc.cli.reconciling import reconcile
+from msci_calc.cli import output
 from msci_calc.cli.session import DATE, FILE, Session, period_options, with_session
 
 if TYPE_CHECKING:
@@ -147,4 +146,4 @@ def print_written(session: Session, path: Path, **more: object) -> None:
         output.print_text(f"Wrote {path}")
 
 
-COMMANDS = (*comparing.COMMANDS, reconcile, explain, stats, export, report)
+COMMANDS = (explain, stats, export, report)

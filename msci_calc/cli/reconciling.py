@@ -82,3 +82,6 @@ def _print(found: Reconciliation) -> None:
         output.print_text("", found.fit.message)
         if found.fit.yaml:
             output.print_text("", found.fit.yaml)
+
+
+COMMANDS = (reconcile,)

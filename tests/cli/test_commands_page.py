@@ -25,8 +25,8 @@ def section(heading):
     return PAGE.partition(f"## Options of {heading}\n")[2].partition("\n## ")[0]
 
 
-@pytest.mark.parametrize("name", cli.commands)
+@pytest.mark.parametrize("name", cli.every())
 def test_a_command_is_listed_with_its_options(name):
     (row,) = re.findall(rf"^\| (?:`[^|]*, )?`{name}\b.*", PAGE, re.M)
     listed = named(row + section(f"`{name}`") + section("every command"))
-    assert options(cli.commands[name]) - listed == set()
+    assert options(cli.every()[name]) - listed == set()

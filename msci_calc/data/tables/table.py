@@ -81,7 +81,10 @@ class Table:
 
     def names(self, column: str) -> list[str]:
         """The values of one column that occur, sorted."""
-        return [name for (name,) in self.distinct(column)]
+        known = next((key for key in self._groups if column in key), None)
+        if known is None:
+            return [name for (name,) in self.distinct(column)]
+        return sorted({values[known.index(column)] for values in self._groups[known]})
 
     def has(self, **where: str) -> bool:
         return tuple(where.values()) in self._grouped(tuple(where))
