@@ -46,7 +46,9 @@ class Dated:
         return core_schema.with_info_wrap_validator_function(
             self._validate,
             handler.generate_schema(self.plain),
-            serialization=core_schema.simple_ser_schema("any"),
+            serialization=core_schema.plain_serializer_function_ser_schema(
+                self._dump, info_arg=True
+            ),
         )
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
@@ -58,6 +60,11 @@ class Dated:
             return as_plain(value)
         steps = self._steps.validate_python(as_list(value), context=info.context)
         return steps[0].value if len(steps) == 1 and steps[0].start is None else steps
+
+    def _dump(self, value: Any, info: Any) -> Any:
+        if isinstance(value, tuple):
+            return self._steps.dump_python(value, mode=info.mode, by_alias=info.by_alias)
+        return value
 
     @cached_property
     def _steps(self) -> TypeAdapter[Any]:

@@ -166,7 +166,7 @@ def _manifest(
         has_ended=result.has_ended,
         inputs_through=through,
         inputs=result.ledger.digests(as_day(through)),
-        inputs_settled=unsettled is None or unsettled > as_day(through),
+        inputs_settled=unsettled is None or as_date(unsettled) > through,
         next_due=_next_due(result),
         warnings=list(texts(notices)),
         notices=notices,

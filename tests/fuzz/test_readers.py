@@ -143,21 +143,18 @@ def test_damaged_workbooks(part, where, length, text):
     read(changed(WORKBOOK, damage, part), ReadOptions(), "prices.xlsx")
 
 
-CELLS = st.sampled_from(
-    [
-        *(
-            pl.Series([value])
-            for value in (None, True, 20240102, 1e300, "A", b"\xff", [1], {"a": 1})
-        ),
-        *(
-            pl.Series([2**30]).cast(dtype)
-            for dtype in (pl.Date, pl.Time, pl.Duration("ms"), pl.Decimal(20, 2))
-        ),
-        pl.Series([date(2024, 1, 2)]),
-        pl.Series([2**62]).cast(pl.Datetime("ms", "UTC")),
-        pl.Series(["2024-01-02"], dtype=pl.Categorical),
-    ]
-)
+_ODD_CELLS = [
+    *(pl.Series([value]) for value in (None, True, 20240102, 1e300, "A", b"\xff", [1], {"a": 1})),
+    *(
+        pl.Series([2**30]).cast(dtype)
+        for dtype in (pl.Date, pl.Time, pl.Duration("ms"), pl.Decimal(20, 2))
+    ),
+    pl.Series([date(2024, 1, 2)]),
+    pl.Series([2**62]).cast(pl.Datetime("ms", "UTC")),
+    pl.Series(["2024-01-02"], dtype=pl.Categorical),
+]
+# By position, as some of them cannot even be printed.
+CELLS = st.integers(0, len(_ODD_CELLS) - 1).map(lambda i: _ODD_CELLS[i])
 
 
 @given(CELLS, CELLS, CELLS)
