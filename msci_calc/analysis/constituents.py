@@ -8,7 +8,9 @@ import polars as pl
 
 from msci_calc.analysis.frames import Noted
 from msci_calc.analysis.recalculation import Recalculation
+from msci_calc.core.days import add_weekdays, as_day
 from msci_calc.core.errors import DataError, UsageError
+from msci_calc.engine.result import Result
 from msci_calc.engine.workspace import Workspace
 from msci_calc.families.constituents import views
 from msci_calc.families.constituents.index import portfolio_of
@@ -43,9 +45,21 @@ def _portfolio(again: Recalculation, day: date | None) -> Portfolio:
         raise DataError(
             f"{index.name} was wiped out on {calculation.days[-1]}. Give an earlier --date."
         )
-    portfolio = portfolio_of(calculation)
-    views.check_in_range(portfolio, day)
-    return portfolio
+    check_day(again.result, day)
+    return portfolio_of(calculation)
+
+
+def check_day(result: Result, day: date | None) -> None:
+    """A weekend or a holiday means the close before it."""
+    days, data_end = result.calculation.days, result.ledger.data_end
+    assert data_end is not None
+    ends = (
+        result.ledger.ends_on,
+        result.definition.end_date and as_day(result.definition.end_date),
+    )
+    last = min(end for end in (data_end, *ends) if end)
+    if day and not days[0] <= as_day(day) < add_weekdays(last, 1):
+        raise DataError(f"{day} is outside the index's days, {days[0]} to {last}. Check --date.")
 
 
 def warnings(again: Recalculation) -> tuple[str, ...]:

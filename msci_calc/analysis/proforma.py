@@ -16,7 +16,6 @@ from msci_calc.analysis.frames import Noted
 from msci_calc.analysis.recalculation import Recalculation
 from msci_calc.core.days import add_weekdays, as_day, month_end
 from msci_calc.core.errors import DataError, UsageError
-from msci_calc.definitions.base import Definition
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.result import Result
 from msci_calc.engine.workspace import Workspace
@@ -40,40 +39,27 @@ def proforma(
     now, today = again.result, again.result.history.last_date
     if now.has_ended:
         raise DataError(f"{now.definition.name} ends on {today}. Give an earlier --date.")
+    constituents.check_day(now, day)
+    if today < (base := now.definition.base_date):
+        raise DataError(f"{today} is a back-calculated day. Give a --date from {base} on.")
     if now.definition.of_constituents:
         table = constituents.coming_review(again, day, fund_size)
     else:
-        _check_day(now, day)
         table = _next_rebalance(now, _projected(again, day), fund_size)
     if (end := now.definition.end_date) and (table.is_empty() or table["date"][0] > end):
         raise DataError(f"{now.definition.name} ends on {end}, before its next rebalance.")
     return Noted(table, constituents.warnings(again))
 
 
-def _check_day(now: Result, day: date | None) -> None:
-    first, data_end = now.calculation.days[0], now.ledger.data_end
-    assert data_end is not None
-    if day and not first <= as_day(day) < add_weekdays(data_end, 1):
-        raise DataError(f"{day} is outside the index's days, {first} to {data_end}. Check --date.")
-
-
 def _projected(again: Recalculation, day: date | None) -> Result:
     """To the next month end, which no family's next rebalance is after."""
     workspace, today = again.workspace, again.result.calculation.days[-1]
-    index = _part_in_force(again.result.definition, today.item())
+    index = again.result.definition.model_copy(update={"history_from": None})
     ancestors = workspace.catalog.ancestors(index)
     parents = workspace.parents_in_data(index, ancestors)
     market = Market(workspace.data, workspace.options, workspace.catalog.splices, parents, day)
     horizon = month_end(add_weekdays(today, 1))
     return Calculator(market, horizon).calculate(index, ancestors, horizon)
-
-
-def _part_in_force(index: Definition, today: date) -> Definition:
-    if index.history_from and today < index.base_date:
-        raise DataError(
-            f"{today} is a back-calculated day. Give a --date from {index.base_date} on."
-        )
-    return index.model_copy(update={"history_from": None})
 
 
 def _next_rebalance(now: Result, then: Result, fund_size: float | None) -> pl.DataFrame:

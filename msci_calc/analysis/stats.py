@@ -49,7 +49,10 @@ def stats(
         rows += own
         if own and str(own[-1][2]) < subject.keys["base_date"]:
             doubts += (f"the days before {subject.keys['base_date']} are back-calculated.",)
-        warnings += [f"{subject.name}: {warning}" for warning in (*subject.warnings, *doubts)]
+        warnings += [
+            f"{subject.name}: {warning}"
+            for warning in (*subject.warnings, *subject.provisional_warning(end), *doubts)
+        ]
         synthetic += [subject.name] * subject.is_synthetic
         if not own:
             advice = "Check --from and --to" if start or end else "Run it further"

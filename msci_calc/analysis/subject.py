@@ -89,6 +89,13 @@ class Subject:
         """What the calculation had to say, if it was made just now."""
         return self.source.warnings if isinstance(self.source, Result) else ()
 
+    def provisional_warning(self, end: date | None) -> tuple[str, ...]:
+        """One if the stored days up to `end` include provisional ones."""
+        manifest = self.stored.manifest if self.stored else None
+        if manifest and manifest.provisional_days and manifest.inputs_through < (end or date.max):
+            return (f"the days after {manifest.inputs_through} are provisional.",)
+        return ()
+
     def daily(self) -> Daily:
         """A history that was stored from after its base date gains the close before its first."""
         read = self.columns(LEVELS, "date", "level", "return", "parent_return")

@@ -27,6 +27,7 @@ _OVERALL = (
     *("buffer_pct", "maturity", "weight_date", "trade_date"),
     *("volatility", "volatility_date", "target_leverage", "held_by"),
 )
+_SIZES = ("max_relative_increase", "distance")
 _AMOUNTS = ("trade_value", "trade_shares", "trade_per_pct", "fund_notional", "fund_value")
 # What is printed of trades, so that a line fits a terminal. A file has every column.
 _TRADES = ("date", "reason", "item", "weight_before", "weight_after", "notional", *_AMOUNTS)
@@ -120,8 +121,12 @@ def _deliver(session: Session, what: str, found: Noted, path: Path | None) -> No
         fractions = [name for name in table.columns if "weight" in name or "headroom" in name]
         percent = {name: ".4%" for name in fractions if name != "weight_date"}
         shown = {k: f"{v:.4%}" if k in (*percent, "turnover") else v for k, v in overall.items()}
+        shown |= {key: round(overall[key], 12) + 0.0 for key in _SIZES if overall.get(key)}
         output.print_fields(shown or {what: "nothing"})
         output.print_text("")
+        if "shares_after" in table.columns and not (table["trade_value"] != 0).any():
+            output.print_text("The weights stay as they are, so there is nothing to trade.")
+            return
         rows = table.drop(overall)
         if "trade_value" in rows.columns or "notional" in rows.columns:
             rows = rows.select(name for name in rows.columns if name in _TRADES)

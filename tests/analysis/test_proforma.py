@@ -3,7 +3,7 @@
 import pytest
 
 from msci_calc import DataError, Project
-from tests.builders import close_to, day, fx, levels, project, rates, weekdays, weights
+from tests.builders import Exchange, close_to, day, fx, levels, project, rates, weekdays, weights
 
 DAYS = weekdays("2024-01-29", "2024-02-28")
 DATA = {
@@ -77,3 +77,22 @@ def test_the_command_prints_a_line_for_each_currency(cli):
     shown = cli("proforma world-hedged-eur --fund-size 5e7").out
     assert "fund_notional" in shown
     assert max(map(len, shown.splitlines())) <= 80
+
+
+def test_days_before_the_base_date_and_after_the_end():
+    keys = {"name": "x", "extends": "nordic-10-40", "base_date": "2024-12-31"}
+    keys |= {"history_from": "2024-04-30", "end_date": "2025-06-30"}
+    with pytest.raises(DataError, match="2024-05-30 is a back-calculated day"):
+        Project().proforma(keys, "2024-05-30")
+    with pytest.raises(DataError, match="outside the index's days, 2024-04-30 to 2025-06-30"):
+        Project().holdings(keys, "2025-09-01")
+
+
+def test_where_no_limit_binds_there_is_nothing_to_trade(desk, cli):
+    exchange = Exchange("2024-01-01", "2024-01-01").compose(
+        "2024-01-01", {f"S{n}": 7 + n / 7 for n in range(40)}
+    )
+    for table, rows in exchange.tables().items():
+        desk.write(f"data/{table}.csv", rows.write_csv())
+    desk.define("{name: c, family: capped, parent: p, base_date: 2024-01-01}")
+    assert "nothing to trade" in cli("proforma c --fund-size 5e7").out

@@ -306,3 +306,11 @@ def test_a_spike_is_one_notice_whichever_of_its_days_is_looked_up_first():
     data["fx"] = data["fx"].with_columns(pl.col("spot", "^forward.*$") * wrong)
     result = calculate(data, "hedged", "2024-02-29")
     assert [(n.code, n.first_date) for n in result.notices] == [("jump", day("2024-03-27"))]
+
+
+def test_figures_that_include_provisional_days_say_so(desk, cli):
+    desk.deliver(6, closes=CUT)
+    cli("run s")
+    assert "after 2024-01-05 are provisional" in cli("stats s").err
+    assert cli("stats s --to 2024-01-05").err == ""
+    assert "provisional" in cli("reconcile s data/levels.csv", code=1).err

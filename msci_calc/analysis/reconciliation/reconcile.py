@@ -94,6 +94,7 @@ def reconcile(
         warnings=[
             *synthetic_warning([subject.name] * subject.is_synthetic),
             *subject.warnings,
+            *subject.provisional_warning(period[1]),
             *warnings,
         ],
         diagnosis=diagnosis,

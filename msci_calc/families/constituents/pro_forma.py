@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from msci_calc.core.arrays import Floats
+from msci_calc.core.arrays import EPSILON, Floats
 from msci_calc.core.days import Day, add_weekdays, weekdays
 from msci_calc.core.errors import UsageError
 from msci_calc.families.constituents.events import read_events
@@ -96,6 +96,11 @@ def _trades(portfolio: Portfolio, rebalance: Rebalance, fund_size: float) -> pl.
     valuation = Valuation.ahead(_aside(portfolio.inputs), universe, traded, rebalance.day, today)
     cost = valuation.prices(span, items)[0] / universe.prices.splits.so_far(items, rebalance.day)
     before, after = (fund_size * columns[f"weight_{when}"] for when in ("before", "after"))
+    is_same = (
+        np.abs(columns["weight_after"] - columns["weight_before"])
+        <= EPSILON * columns["weight_after"]
+    )
+    before = np.where(is_same, after, before)  # Rounding is no trade.
     return pl.DataFrame(
         {
             "currency": valuation.currencies(0, items),

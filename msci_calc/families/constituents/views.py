@@ -5,18 +5,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from msci_calc.core.days import add_weekdays, as_day, count_through
-from msci_calc.core.errors import DataError
+from msci_calc.core.days import as_day, count_through
 from msci_calc.families.constituents.walk import Portfolio
-
-
-def check_in_range(portfolio: Portfolio, day: date | None) -> None:
-    days, data_end = portfolio.days, portfolio.inputs.ledger.data_end
-    assert data_end is not None
-    if day and not days[0] <= as_day(day) < add_weekdays(data_end, 1):
-        raise DataError(
-            f"{day} is outside the index's days, {days[0]} to {data_end}. Check --date."
-        )
 
 
 def holdings(portfolio: Portfolio, day: date | None) -> pl.DataFrame:
