@@ -69,7 +69,7 @@ class Calculation:
 
     def full_column(self, name: str, values: Array | pl.Series) -> pl.Series:
         """A value for each day: null for NaN, and on the base date if there is none for it."""
-        return as_column(values, len(self.days)).alias(name)
+        return as_column(values, len(self.days), name)
 
     def sized_on(self, dates: Days) -> Ints:
         """For trades at these closes, the position of the day whose level sized them."""
@@ -83,13 +83,19 @@ class Family:
     calculate: Callable[[Any, Inputs], Calculation]
 
 
-def as_column(values: Array | pl.Series, length: int) -> pl.Series:
+def as_column(values: Array | pl.Series, length: int, name: str = "") -> pl.Series:
     """NaN becomes null, and so does the first row if the values are one short."""
-    if isinstance(values, np.ndarray):
-        values = pl.Series(
-            values, nan_to_null=values.dtype.kind == "f" and bool(np.isnan(values).any())
-        )
-    return pl.Series([None], dtype=values.dtype).append(values) if len(values) < length else values
+    is_short = len(values) < length
+    if isinstance(values, pl.Series):
+        column = values.alias(name)
+    elif values.dtype == np.float64:  # Most columns, and NumPy pads them in a third of the time.
+        padded = np.concatenate(([np.nan], values)) if is_short else values
+        return pl.Series(name, padded, nan_to_null=True)
+    elif values.dtype == "datetime64[D]" and not np.isnat(values).any():
+        column = pl.Series(name, values.astype(np.int32)).cast(pl.Date)
+    else:
+        column = pl.Series(name, values)
+    return pl.Series(name, [None], dtype=column.dtype).append(column) if is_short else column
 
 
 def labels(choices: Sequence[str | None], picks: Array) -> pl.Series:
@@ -115,4 +121,4 @@ def rebalance_report(
     common: Columns = {"date": date, "reason": reason, "item": items}
     weights: Columns = {"weight_before": weight_before, "weight_after": weight_after}
     columns = (common | weights | terms).items()
-    return pl.DataFrame([as_column(values, len(date)).alias(name) for name, values in columns])
+    return pl.DataFrame([as_column(values, len(date), name) for name, values in columns])
