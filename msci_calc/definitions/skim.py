@@ -32,8 +32,9 @@ class Skim:
 
     def fits(self, key: str, name: str) -> bool:
         """Whether the key has that name as its value, or a matrix could give it."""
+        # A pattern is slow to compile, so only those whose fixed parts are in the name are tried.
         return any(
-            fnmatchcase(name, value) if "*" in value else name == value
+            all(part in name for part in value.split("*")) and fnmatchcase(name, value)
             for value in self.values(key)
         )
 
