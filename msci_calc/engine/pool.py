@@ -1,5 +1,6 @@
 """Worker processes on this machine. A worker imports this module before polars, so it is light."""
 
+import atexit
 import logging
 import multiprocessing
 import os
@@ -44,6 +45,7 @@ def _start_worker(messages: "SimpleQueue[Message]", level: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C does.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     tune()
+    atexit.register(os._exit, 0)  # The batch would wait while it undid its imports.
     LOG.setLevel(logging.INFO)
     LOG.addHandler(Relay(messages.put, level))
     LOG.propagate = False
