@@ -86,6 +86,8 @@ def _write(
     files = {LEVELS: as_parquet(merged.levels), REBALANCES: as_parquet(merged.rebalances)}
     manifest = _manifest(merged, result, request, files, stored)
     run = _run(folder, request, manifest, stored, merged, damage)
+    if stored:  # Most nights bring no rebalance.
+        files = {name: content for name, content in files.items() if content != stored.files[name]}
     folder.write(files | {MANIFEST: as_json(manifest)}, [*runs, run])
     return _outcome(manifest, run)
 

@@ -5,7 +5,7 @@ import json
 import polars as pl
 import pytest
 
-from tests.builders import close_to, fx
+from tests.builders import ROOT, close_to, fx
 
 CORRECTED = (100.0, 101.0, 99.0, 102.5, 103.0, 101.0, 104.0, 105.0, 103.0, 106.0)
 CHILD = "{name: k, family: leveraged, parent: s, base_date: 2024-01-01, rate: r, leverage: 2}"
@@ -39,6 +39,17 @@ def test_a_run_with_nothing_new_rewrites_nothing(desk, cli):
     before = desk.files()
     assert "unchanged" in cli("run s --restate").out
     assert desk.files() == before
+
+
+def test_a_night_with_no_rebalance_leaves_the_report_in_place(desk, cli):
+    line = "run world-hedged-eur --out night --data", ROOT / "sample_data", "--to"
+    report = desk.folder / "night/world-hedged-eur/rebalances.parquet"
+    cli(*line, "2025-11-12")
+    before = report.stat().st_mtime_ns
+    assert "extended" in cli(*line, "2025-11-13").out
+    assert report.stat().st_mtime_ns == before
+    cli(*line, "2025-12-01")
+    assert str(pl.read_parquet(report)["date"].max()) == "2025-11-28"
 
 
 def test_a_changed_past_is_refused_with_its_date_size_and_cause(desk, cli):
