@@ -1,6 +1,7 @@
 """The keys that every family has."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -94,6 +95,12 @@ class Definition(Model):
     def built_on(self) -> tuple[str, ...]:
         """The names that may be other definitions: the parent, and the source of its weights."""
         return () if self.of_constituents else (self.parent, self.weights_source)
+
+    def end_among(self, definitions: Mapping[str, "Definition"]) -> date | None:
+        """Its `end_date` or that of a parent among the definitions, whichever comes first."""
+        parent = None if self.of_constituents else definitions.get(self.parent)
+        ends = self.end_date, parent.end_among(definitions) if parent else None
+        return min(filter(None, ends), default=None)
 
     def resolved(self) -> dict[str, Any]:
         """The definition with its defaults filled in and its splices written out."""

@@ -1,8 +1,11 @@
 """Where a parent's weights come from: `weights`, `constituents` or another definition."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from msci_calc.core.arrays import Days
+from msci_calc.core.days import as_date, as_day, count_through
 from msci_calc.core.errors import DataError, did_you_mean
 from msci_calc.core.notices import notice
 from msci_calc.definitions.base import Definition
@@ -46,7 +49,7 @@ def weight_source(
         if definition is None and not market.table("constituents").has(index=name):
             return None
         if definition is None or definition.of_constituents:
-            return _of_securities(inputs, name, definition)
+            return _while_it_lives(inputs, _of_securities(inputs, name, definition), definition)
         name = definition.weights_source
         if as_currency_exposure:
             inputs.ledger.note(
@@ -59,6 +62,26 @@ def weight_source(
                 )
             )
     return weights_from_table(inputs, name)
+
+
+def _while_it_lives(
+    inputs: Inputs, source: WeightSource, definition: Definition | None
+) -> WeightSource:
+    """A discontinued index has no holdings, so its last ones are not carried on."""
+    if definition is None or (end := definition.end_date) is None:
+        return source
+
+    def read(need: Need, composed_on: Days) -> PairWeights:
+        if (i := count_through(composed_on, as_day(end))) < len(composed_on):
+            raise DataError(
+                f"{source.label} end on {end} but are needed on {composed_on[i]}.\n"
+                f"Set 'end_date' before that day, or change 'weights_from' in "
+                f"{inputs.scope.source}.",
+                as_date(need.first_use[i]),
+            )
+        return source.read(need, composed_on)
+
+    return replace(source, read=read)
 
 
 def _of_securities(inputs: Inputs, name: str, definition: Definition | None) -> WeightSource:

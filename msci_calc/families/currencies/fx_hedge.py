@@ -12,7 +12,12 @@ from msci_calc.definitions.rates import Rate
 from msci_calc.families.calculation import Account, Calculation, Family
 from msci_calc.families.currencies.definition import MonthlyDefinition
 from msci_calc.families.currencies.forwards import Forwards, from_one_month, from_one_week
-from msci_calc.families.currencies.months import Months, check_starts_on_month_end, weights_at_rolls
+from msci_calc.families.currencies.months import (
+    Months,
+    check_starts_on_month_end,
+    weekdays_of_rates,
+    weights_at_rolls,
+)
 from msci_calc.families.currencies.rolls import return_in_words, roll_in_words
 from msci_calc.families.parent_weights import required_weights
 from msci_calc.market.inputs import Inputs
@@ -36,7 +41,7 @@ def discount_factor(rate: Floats, odd_days: Ints) -> Floats:
 def calculate(index: FxHedge, inputs: Inputs) -> Calculation:
     check_starts_on_month_end(inputs)
     fx, source = index.fx(inputs), required_weights(inputs, has_levels=False)
-    months = Months.of(fx.every_weekday(major_currency(code)[0] for _, code in source.pairs))
+    months = Months.of(weekdays_of_rates(fx, (major_currency(code)[0] for _, code in source.pairs)))
     weights = weights_at_rolls(index, inputs, source, months).by_currency()
     interpolate = from_one_week if index.interpolation == "one_week" else from_one_month
     ratio = np.where(np.array(weights.items) == index.currency, 0.0, 1.0)

@@ -22,6 +22,7 @@ from msci_calc.families.currencies.months import (
     Months,
     at_last_marks,
     check_starts_on_month_end,
+    weekdays_of_rates,
     weights_at_rolls,
 )
 from msci_calc.families.currencies.rolls import return_in_words, roll_in_words, roll_report
@@ -58,7 +59,7 @@ def calculate(index: GlobalCurrency, inputs: Inputs) -> Calculation:
     fx = replace(fx, advice=fx.advice + changed)
     facts, countries = CountryFacts.of(inputs.market), sorted({pair[0] for pair in source.pairs})
     ever = (facts.currency(c, day) for c in countries for day in (index.base_date, LATEST))
-    months = Months.of(fx.every_weekday(filter(None, ever)))
+    months = Months.of(weekdays_of_rates(fx, filter(None, ever)))
     month, rolls, at_rolls = months.month, months.roll_days, months.at_rolls()
     weights = _by_own_currency(inputs, weights_at_rolls(index, inputs, source, months), rolls)
     currencies = weights.items

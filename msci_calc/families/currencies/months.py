@@ -1,13 +1,15 @@
 """The monthly roll: its calendar, and what stays open from one roll to the next."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from msci_calc.checks.weights import passed_over
 from msci_calc.core.arrays import Bools, Days, Floats, Ints
-from msci_calc.core.days import add_weekdays, days_between, month_end
+from msci_calc.core.days import add_weekdays, as_day, days_between, month_end
 from msci_calc.families.currencies.definition import CurrencyDefinition, MonthlyDefinition
+from msci_calc.market.fx import Fx
 from msci_calc.market.inputs import Inputs
 from msci_calc.market.series import Need
 from msci_calc.market.weights import PairWeights, WeightSource
@@ -80,6 +82,20 @@ def weights_at_rolls(
             *passed_over(source.label, source.snapshots, need.dates, months.roll_days)
         )
     return weights
+
+
+def weekdays_of_rates(fx: Fx, currencies: Iterable[str]) -> Days:
+    """The calendar of a family that reads no parent level. It still ends with its parent."""
+    inputs, days = fx.inputs, fx.every_weekday(currencies)
+    parent = inputs.lineage.definitions.get(inputs.scope.parent)
+    if parent is None or (end := parent.end_among(inputs.lineage.definitions)) is None:
+        return days
+    if (last := add_weekdays(as_day(end), 0)) < inputs.base:
+        problem = f"is after the end of parent '{parent.name}' on {end}"
+        raise inputs.bad_base_date(problem, "Move base_date, or change 'parent'")
+    if last <= days[-1]:
+        inputs.ledger.ends_on = last
+    return days[days <= last]
 
 
 def check_starts_on_month_end(inputs: Inputs) -> None:
