@@ -71,3 +71,18 @@ def test_where_the_weights_do_not_show_it_the_errors_advice_works():
     row = pl.DataFrame({"country": ["BG"], "currency": "EUR", "date": day("2025-12-31")})
     result = calculate(bulgaria("BGN") | {"countries": row}, "currency", "2025-11-28", rate="r")
     assert on(result, "2026-01-30") == close_to(100 * 0.88 / 0.86)
+
+
+def test_a_currency_that_is_dated_on_a_roll_does_not_count_from_the_roll_before():
+    """Hungary's shares are quoted in euros throughout, and the forint halves in February."""
+    data = {
+        "fx": [flat("HUF", {"2024-01-29": 300, "2024-02-12": 600}), flat("EUR", 0.9)],
+        "rates": rates(DAYS, 0),
+        "weights": weights("2024-01-29", HU_EUR=1),
+        "countries": pl.DataFrame(
+            {"country": ["HU"], "currency": "EUR", "date": day("2024-02-29")}
+        ),
+    }
+    result = calculate(data, "currency", "2024-01-31", rate="r")
+    assert on(result, "2024-02-29") == close_to(50)
+    assert after(result, "2024-02-29") == {"EUR": 1, "HUF": 0}

@@ -11,7 +11,7 @@ import polars as pl
 from pydantic import Field
 
 from msci_calc.core.arrays import Days, Floats, Ints, row_sums, simple_returns, sums_by
-from msci_calc.core.days import DAYS_A_YEAR, Day, as_date, days_between, month_end
+from msci_calc.core.days import DAYS_A_YEAR, ONE_DAY, Day, as_date, days_between, month_end
 from msci_calc.core.errors import DataError, DefinitionError
 from msci_calc.definitions.fields import LATEST
 from msci_calc.definitions.rates import Rate
@@ -118,11 +118,11 @@ def calculate(index: GlobalCurrency, inputs: Inputs) -> Calculation:
 def _by_own_currency(inputs: Inputs, pairs: PairWeights, rolls: Days) -> Weights:
     """Section 5.2.3: each country's weight goes to its own currency.
 
-    One that it adopts during the month counts from the roll, if its weights are already in it.
+    One that it adopts before the next roll counts from this one, if its weights are already in it.
     """
     countries, facts = pairs.by_country(), CountryFacts.of(inputs.market)
     roll, country = np.nonzero(countries.values)
-    own, ends = [], month_end(rolls, 1).tolist()
+    own, ends = [], (month_end(rolls, 1) - ONE_DAY).tolist()
     for r, code in zip(roll, np.array(countries.items)[country].tolist(), strict=True):
         now, then = _own(inputs, code, rolls[r]), facts.currency(code, ends[r])
         held = compress(pairs.pairs, pairs.values[r]) if then != now else ()
