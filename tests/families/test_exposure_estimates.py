@@ -327,3 +327,23 @@ def test_a_run_tells_each_matter_once_however_many_reviews_meet_it():
         ("old-exposure", "A"),
     ]
     assert len(result.warnings) == 2
+
+
+@pytest.mark.parametrize(
+    ("segments", "target", "expected"),
+    [
+        # Poland is a fifth of Europe without France, and the developed markets add nothing.
+        ({"France": 10, "Rest of Europe": 50, "Other developed markets": 40}, "emerging", 0.1),
+        ({"Europe": 60, "of which France": 10, "Developed rest of world": 40}, "emerging", 0.1),
+        ({"Europe": 60, "Other developed markets": 40}, "Europe", 0.6),
+        # China is 95 of Asia without Japan.
+        ({"Europe and Japan": 80, "Rest of Asia": 20}, "China", 0.19),
+        ({"Europe and Japan": 80, "of which France": 5, "Rest of Asia": 20}, "China", 0.19),
+        ({"Europe and Canada": 80, "US": 10, "Other Americas": 10}, "Brazil", 0.1),
+        ({"Developed markets": 80, "Other foreign": 20}, "emerging", 0.2),
+    ],
+)
+def test_a_remainder_gives_way_to_a_named_place_and_a_market_to_a_region(
+    segments, target, expected
+):
+    assert exposure(segments, target=target) == close_to(expected)

@@ -43,7 +43,8 @@ class Label:
     """`and_others` may be added where no other segment covers them, as in 'Asia and other'.
 
     `examples` are the places that a remainder is said to include. `share_pct` is the x of
-    'more than x%', and 100 for 'predominantly'.
+    'more than x%', and 100 for 'predominantly'. A label `is_worldwide` if no region bounds it, as
+    with 'International' and 'Other developed markets'.
     """
 
     kind: Kind
@@ -53,6 +54,7 @@ class Label:
     and_others: Countries = frozenset()
     examples: tuple[Countries, ...] = ()
     share_pct: float | None = None
+    is_worldwide: bool = False
 
 
 def resolve(text: str | None, regions: Regions, home: str | None) -> Label:
@@ -109,14 +111,17 @@ def _parsed(text: str, regions: Regions, home: str | None) -> Label:
 def _of_name(countries: Countries, regions: Regions) -> Label:
     if not countries:
         raise UnresolvedError("covers no country")
-    return Label("abroad" if countries == regions.world else "place", countries)
+    if countries == regions.world:
+        return Label("abroad", countries, is_worldwide=True)
+    return Label("place", countries, is_worldwide=countries in regions.markets)
 
 
 def _of_area(area: Area) -> Label:
     if not area:
         raise UnresolvedError("names no place")
     if not area.places:
-        return Label("rest" if area.is_rest else "abroad", area.others, examples=area.examples)
-    if area.is_rest:
-        return Label("rest", area.countries, and_others=area.others, examples=area.examples)
-    return Label("place", area.countries, and_others=area.others)
+        kind: Kind = "rest" if area.is_rest else "abroad"
+        return Label(kind, area.others, examples=area.examples, is_worldwide=True)
+    is_worldwide = any(place.is_market for place in area.places)
+    label = Label("place", area.countries, and_others=area.others, is_worldwide=is_worldwide)
+    return replace(label, kind="rest", examples=area.examples) if area.is_rest else label

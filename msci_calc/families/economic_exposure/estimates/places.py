@@ -26,12 +26,16 @@ _EVERYDAY_CODES = ("us", "usa", "uk", "uae", "prc")
 
 @dataclass(frozen=True)
 class Place:
-    """`is_code` marks a short name that could be something else, as SE is in 'SE Europe'."""
+    """`is_code` marks a short name that could be something else, as SE is in 'SE Europe'.
+
+    `is_market` marks a kind of market, such as 'developed', that no region has narrowed.
+    """
 
     name: str
     countries: Countries
     is_code: bool = False
     is_home: bool = False
+    is_market: bool = False
 
 
 Token = Place | str
@@ -151,7 +155,8 @@ def _places(words: list[str], names: Gazetteer) -> list[tuple[int, Place]]:
         if countries is not None:
             taken = words[:length]
             closes = taken.count("(") > taken.count(")") and words[length : length + 1] == [")"]
-            found.append((length + closes, Place(key, countries, is_code)))
+            is_market = bool(countries) and countries in names.regions.markets
+            found.append((length + closes, Place(key, countries, is_code, is_market=is_market)))
     return found
 
 

@@ -16,9 +16,12 @@ ALL_FROM_PCT = 90
 
 @dataclass(frozen=True)
 class Segment:
+    """A segment `has_parts` if the countries of others lie inside its own."""
+
     name: str
     label: Label
     amount: float
+    has_parts: bool = False
 
     @property
     def countries(self) -> Countries:
@@ -58,7 +61,8 @@ def _by_qualifier(row: Segment, world: Countries) -> list[Segment]:
     share = row.label.share_pct
     if share is None or share >= ALL_FROM_PCT:
         return [row]
-    rest = Segment("Rest of the World", Label("rest", world), row.amount * (100 - share) / 100)
+    elsewhere = Label("rest", world, is_worldwide=True)
+    rest = Segment("Rest of the World", elsewhere, row.amount * (100 - share) / 100)
     return [replace(row, amount=row.amount * share / 100), rest]
 
 
@@ -67,7 +71,16 @@ def _without_double_counting(
 ) -> list[Segment]:
     """From the narrowest row on, take the rows inside each one out of its amount."""
     done: list[Segment] = []
-    waiting = sorted(rows, key=lambda r: (len(r.countries), r.label.is_subtotal, r.amount, r.name))
+    waiting = sorted(
+        rows,
+        key=lambda r: (
+            r.label.is_worldwide,
+            len(r.countries),
+            r.label.is_subtotal,
+            r.amount,
+            r.name,
+        ),
+    )
     # Rows, as reported, that are not yet known to be part of another.
     outermost: list[Segment] = []
     while waiting:
@@ -78,7 +91,10 @@ def _without_double_counting(
         )
         if may_be_sum and (other := _completing(row, inside, waiting, world)):
             waiting.remove(other)
-            inside.append(replace(other, label=replace(other.label, countries=row.countries)))
+            bounds = replace(
+                other.label, countries=row.countries, is_worldwide=row.label.is_worldwide
+            )
+            inside.append(replace(other, label=bounds))
             done.append(inside[-1])
         parts = _parts(row, inside, warn, are_separate)
         left = row.amount - fsum(part.amount for part in parts)
@@ -87,8 +103,7 @@ def _without_double_counting(
         if left < 0:
             names = listing(f"'{part.name}'" for part in parts)
             raise ValueError(f"{names} cannot be part of '{row.name}', which is smaller")
-        label = replace(row.label, kind="rest") if inside else row.label
-        done.append(Segment(row.name, label, left))
+        done.append(replace(row, amount=left, has_parts=bool(inside)))
         outermost = [other for other in outermost if other not in parts] + [row]
     for row in outermost:
         if row.label.of_which:
@@ -139,8 +154,8 @@ def _narrowed(segment: Segment, segments: list[Segment]) -> Segment:
     """'Rest of X' is X less every country of a narrower segment, but for those it says it has."""
     own, label = segment.countries, segment.label
     others = [other for other in segments if other is not segment]
-    if label.kind != "place":
-        own = own.difference(*(o.countries for o in others if len(o.countries) < len(own)))
+    if label.kind != "place" or segment.has_parts:
+        own = own.difference(*(o.countries for o in others if _is_narrower(o, segment)))
     for example in label.examples:  # As China is in 'Other (including China)', and not in 'Asia'.
         own |= example.difference(*(o.countries for o in others if not example < o.countries))
     for other in others:
@@ -151,3 +166,19 @@ def _narrowed(segment: Segment, segments: list[Segment]) -> Segment:
         rivals = (o.countries for o in others if o.amount or not segment.countries <= o.countries)
         own |= label.and_others.difference(segment.countries, *rivals)
     return replace(segment, label=replace(label, countries=own))
+
+
+def _is_narrower(one: Segment, other: Segment) -> bool:
+    """Whether the countries that two segments share belong to the first.
+
+    Where neither holds the other, a region comes before a kind of market, a named place before a
+    remainder, and then the smaller. So 'Rest of Europe' keeps France from 'Other developed
+    markets', and 'India and Africa' takes India from 'Rest of Asia'.
+    """
+    if one.countries <= other.countries or other.countries <= one.countries:
+        return one.countries < other.countries
+    first, second = (
+        (own.label.is_worldwide, own.label.kind != "place", len(own.countries))
+        for own in (one, other)
+    )
+    return first < second
