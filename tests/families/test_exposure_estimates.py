@@ -347,3 +347,9 @@ def test_a_remainder_gives_way_to_a_named_place_and_a_market_to_a_region(
     segments, target, expected
 ):
     assert exposure(segments, target=target) == close_to(expected)
+
+
+def test_a_total_before_eliminations_is_no_contradiction():
+    rows = {"US": 80, "China": 25, "Total segments": 105, "Eliminations": -5, "Consolidated": 100}
+    assert estimate(report(rows)).warnings == ()
+    assert "sum to 100, but" in estimate(report(rows | {"Total segments": 120})).warnings[0]

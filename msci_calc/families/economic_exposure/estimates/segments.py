@@ -34,16 +34,24 @@ def distinct_segments(
     """The rows with a geography, each with only its own amount and its own countries."""
     placed = [part for row in rows if row.countries for part in _by_qualifier(row, world)]
     segments = _without_double_counting(placed, world, warn, _add_up_as_reported(rows))
-    for total in (row for row in rows if row.label.kind == "total" and segments):
-        left_out = [row for row in rows if row.label.kind in ("unallocated", "elimination")]
-        parts = fsum(row.amount for row in segments + left_out)
-        if abs(parts - total.amount) > 5 * ROUNDING * abs(total.amount):
-            warn(f"the segments sum to {parts:g}, but '{total.name}' is {total.amount:g}")
+    _check_totals(segments, rows, warn)
     narrowed = [_narrowed(segment, segments) for segment in segments]
     for segment in narrowed:
         if segment.amount and not segment.countries:
             warn(f"other segments cover every country of '{segment.name}', so it is left out")
     return [segment for segment in narrowed if segment.amount and segment.countries]
+
+
+def _check_totals(
+    segments: list[Segment], rows: Sequence[Segment], warn: Callable[[str], None]
+) -> None:
+    """A total may stand above the rows that have no geography, or below them."""
+    left_out = [row for row in rows if row.label.kind in ("unallocated", "elimination")]
+    unallocated = [row for row in left_out if row.label.kind == "unallocated"]
+    sums = [fsum(row.amount for row in segments + more) for more in ([], unallocated, left_out)]
+    for total in (row for row in rows if row.label.kind == "total" and segments):
+        if all(abs(own - total.amount) > 5 * ROUNDING * abs(total.amount) for own in sums):
+            warn(f"the segments sum to {sums[-1]:g}, but '{total.name}' is {total.amount:g}")
 
 
 def _add_up_as_reported(rows: Sequence[Segment]) -> bool:
