@@ -353,3 +353,25 @@ def test_a_total_before_eliminations_is_no_contradiction():
     rows = {"US": 80, "China": 25, "Total segments": 105, "Eliminations": -5, "Consolidated": 100}
     assert estimate(report(rows)).warnings == ()
     assert "sum to 100, but" in estimate(report(rows | {"Total segments": 120})).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "sums"),
+    [
+        ({"US": 50, "Other Americas": 10, "Europe": 40}, {"Total international": 50}),
+        ({"US": 50, "Americas": 10, "Europe": 35, "Other": 5}, {"Total foreign": 50, "Total": 100}),
+        (
+            {"US": 50, "Other Americas": 10, "Europe": 40},
+            {"Total Americas": 60, "Total non-US": 50, "Total worldwide": 100},
+        ),
+        ({"US": 50, "France": 10, "Other Europe": 30}, {"Total Europe excluding France": 30}),
+        ({"US": 40, "France": 10, "Other Europe": 30, "Egypt": 5}, {"Total EMEA ex France": 35}),
+    ],
+)
+def test_a_subtotal_that_cuts_across_a_region_adds_nothing(rows, sums):
+    found = estimate(report(rows | sums))
+    emerging = {"Other Americas": 0.67, "Americas": 0.67, "Europe": 20 / 150, "Other Europe": 0.2}
+    emerging |= {"Other": 95 / 200, "Egypt": 1}
+    expected = sum(amount * emerging.get(name, 0) for name, amount in rows.items())
+    assert found.exposure == close_to(expected / sum(rows.values()))
+    assert not [text for text in found.warnings if "no GDP" not in text]

@@ -33,7 +33,7 @@ def distinct_segments(
 ) -> list[Segment]:
     """The rows with a geography, each with only its own amount and its own countries."""
     placed = [part for row in rows if row.countries for part in _by_qualifier(row, world)]
-    segments = _without_double_counting(placed, world, warn, _add_up_as_reported(rows))
+    segments = _without_double_counting(placed, warn, _add_up_as_reported(rows))
     _check_totals(segments, rows, warn)
     narrowed = [_narrowed(segment, segments) for segment in segments]
     for segment in narrowed:
@@ -75,7 +75,7 @@ def _by_qualifier(row: Segment, world: Countries) -> list[Segment]:
 
 
 def _without_double_counting(
-    rows: list[Segment], world: Countries, warn: Callable[[str], None], are_separate: bool
+    rows: list[Segment], warn: Callable[[str], None], are_separate: bool
 ) -> list[Segment]:
     """From the narrowest row on, take the rows inside each one out of its amount."""
     done: list[Segment] = []
@@ -97,7 +97,9 @@ def _without_double_counting(
         may_be_sum = row.label.is_subtotal or (
             row.label.kind == "abroad" and inside and not are_separate
         )
-        if may_be_sum and (other := _completing(row, inside, waiting, world)):
+        crossing = _crossing(row, inside, done, waiting) if may_be_sum else []
+        inside += crossing
+        if may_be_sum and (other := _completing(row, inside, waiting)):
             waiting.remove(other)
             bounds = replace(
                 other.label, countries=row.countries, is_worldwide=row.label.is_worldwide
@@ -112,7 +114,10 @@ def _without_double_counting(
             names = listing(f"'{part.name}'" for part in parts)
             raise ValueError(f"{names} cannot be part of '{row.name}', which is smaller")
         done.append(replace(row, amount=left, has_parts=bool(inside)))
-        outermost = [other for other in outermost if other not in parts] + [row]
+        # What crosses into this row still counts in the outermost row that it came from.
+        borrowed = fsum(part.amount for part in parts if part in crossing)
+        outermost = [other for other in outermost if other in crossing or other not in parts]
+        outermost.append(replace(row, amount=row.amount - borrowed))
     for row in outermost:
         if row.label.of_which:
             raise ValueError(f"no other segment contains '{row.name}'")
@@ -146,14 +151,32 @@ def _parts(
     return inside
 
 
-def _completing(
-    subtotal: Segment, inside: list[Segment], waiting: list[Segment], world: Countries
-) -> Segment | None:
-    """A bare 'Other' that makes the parts of a subtotal add up, and so belongs to it."""
+def _crossing(
+    subtotal: Segment, inside: list[Segment], done: list[Segment], waiting: list[Segment]
+) -> list[Segment]:
+    """The segments that lie in a subtotal once their own parts are taken out, if it has room.
+
+    Beside 'United States', 'Other Americas' lies in 'Total international'.
+    """
+    found = [
+        replace(own, label=replace(own.label, of_which=False))
+        for own in done
+        if own.amount
+        and not any(own.countries <= part.countries for part in inside)
+        and frozenset() < _narrowed(own, done).countries <= subtotal.countries
+    ]
+    fits = fsum(part.amount for part in inside + found) <= (1 + ROUNDING) * subtotal.amount
+    return found if fits and not _completing(subtotal, inside, waiting) else []
+
+
+def _completing(subtotal: Segment, inside: list[Segment], waiting: list[Segment]) -> Segment | None:
+    """A wider remainder, such as 'Other', that makes a subtotal's parts add up, and so is one."""
     missing = subtotal.amount - fsum(part.amount for part in inside)
     if missing <= ROUNDING * subtotal.amount:
         return None
-    others = [row for row in waiting if row.label.kind == "rest" and row.countries == world]
+    others = [
+        row for row in waiting if row.label.kind == "rest" and row.countries > subtotal.countries
+    ]
     fits = (row for row in others if abs(row.amount - missing) <= ROUNDING * subtotal.amount)
     return next(fits, None)
 
@@ -185,6 +208,8 @@ def _is_narrower(one: Segment, other: Segment) -> bool:
     """
     if one.countries <= other.countries or other.countries <= one.countries:
         return one.countries < other.countries
+    if one.label.is_subtotal and not one.amount:  # Its parts speak for it.
+        return False
     first, second = (
         (own.label.is_worldwide, own.label.kind != "place", len(own.countries))
         for own in (one, other)
