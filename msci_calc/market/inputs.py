@@ -73,8 +73,9 @@ class Inputs:
         Nothing is filled backwards, and nothing is carried for more than `max_stale_days`.
         """
         rows = self._checked_rows(series, need, lag, advice)
-        carried, wanted = series.dates[rows] != need.dates, need
-        if lag and (pending := self.vetting.unpublished(series, need)).any():
+        latest = series.dates[rows]
+        carried, wanted = latest != need.dates, need
+        if lag and (pending := self.vetting.unpublished(series, need, latest)).any():
             assert series.calendar is not None
             rows, carried = rows + pending, carried & ~pending
             before = series.calendar.step(need.dates, -1)

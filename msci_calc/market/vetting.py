@@ -84,18 +84,20 @@ class Vetting:
             doubt = late(series.label, last_row, first, carried.dates[-1])
         self.heed([doubt], carried, np.full(len(carried), last_row), is_awaited)
 
-    def unpublished(self, series: Series, need: Need) -> Bools:
+    def unpublished(self, series: Series, need: Need, dated: Days) -> Bools:
         """Whether each date's own fixing is still to come, and was not yet due for its level.
 
-        A lagged rate counts such a fixing as one to come, and so takes the one that it will keep.
+        `dated` are the latest fixings that there are. A lagged rate counts one that is to come, and
+        so takes the one that it will keep, even if later fixings arrive first.
         """
-        pending = (series.dates[-1] < need.dates) & self.is_recent(need.dates)
-        if not series.calendar or not series.next_morning or not pending.any():
+        if not series.calendar or not series.next_morning:
             return np.zeros(len(need), dtype=bool)
+        pending = (dated < need.dates) & self.is_recent(need.dates)
+        if not pending.any():
+            return pending
         due = series.calendar.step(need.dates, 0)
         is_out_later = series.calendar.step(due, 1) > need.first_level
-        is_absent = series.dates[-1] < due
-        return np.asarray(pending & series.calendar.knows(due) & is_absent & is_out_later)
+        return np.asarray(pending & series.calendar.knows(due) & (dated < due) & is_out_later)
 
     def is_recent(self, days: Days | Day) -> Bools:
         return days_between(days, self.data_end) <= self.scope.max_stale_days
