@@ -18,6 +18,8 @@ LEAST_JUMP, JUMP_MULTIPLE = 0.3, 12
 LARGE_DIVIDEND = 0.1
 # Shares that change by this factor may show a split; by the second, a wrong unit.
 SHARES_SPLIT, SHARES_UNIT = 1.2, 50
+# In a crash, some day's fall will match an issue of shares. A split is so many usual moves.
+SPLIT_MULTIPLE = 4
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,9 @@ def _mistake(ratio: float, move: Move) -> str | None:
         return "a change of unit, as between pence and pounds. Check its prices and its currency"
     twelfths = 12 * max(move.shares, 1 / move.shares)  # Whole for 5:4, 4:3, 3:2, 5:2 and so on.
     is_round = abs(twelfths / round(twelfths) - 1) < 0.002
-    if size > SHARES_SPLIT and is_round and abs(ratio * move.shares - 1) < 0.04:
+    usual = volatility(move.earlier)
+    stands_out = size > SHARES_SPLIT and math.log(size) > SPLIT_MULTIPLE * usual
+    if stands_out and is_round and abs(ratio * move.shares - 1) < 0.04:
         return (
             f"an unrecorded split, as its shares change by {move.shares:.4g}. If it is one, set "
             "split on that row"
@@ -96,7 +100,6 @@ def _mistake(ratio: float, move: Move) -> str | None:
             return "an action that is counted twice. Give a split as split or as paf, not both"
         split = nearest if ratio < 1 else 1 / nearest
         return f"an unrecorded split. If it is one, set split to {split:.6g} on that row"
-    usual = volatility(move.earlier)
     is_jump = size > 5 or (usual and math.log(size) > max(LEAST_JUMP, JUMP_MULTIPLE * usual))
     return "a wrong price or an unrecorded split. Check it" if is_jump else None
 

@@ -66,3 +66,11 @@ def freeze(exchange, security, first, last):
 
 
 BY_CAP = {"family": "market_cap", "base_date": "2024-01-31"}
+
+
+@pytest.mark.parametrize(("swing", "count"), [(1.01, 1), (1.07, 0)])
+def test_a_fall_that_matches_an_issue_of_shares_is_no_split_in_a_crash(swing, count):
+    exchange = Exchange("2024-01-01", 30)
+    exchange.list("A", [100 * swing ** (n % 2) for n in range(29)] + [80])
+    exchange.compose("2024-01-01", {"A": 4}).compose(str(exchange.days[-1]), {"A": 5})
+    assert len(exchange.calculate("market_cap").notices) == count
