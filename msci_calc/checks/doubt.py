@@ -11,6 +11,8 @@ from msci_calc.core.notices import Notice, notice
 
 # Accepting a notice of these codes covers its days so far, and not those that it may grow to have.
 OF_SINGLE_VALUES = ("repeated", "missing-day", "weekend-rows", "next-morning")
+# The last day of a matter that has no end yet.
+NEVER = np.datetime64("2200-01-01")
 
 
 @dataclass(frozen=True)

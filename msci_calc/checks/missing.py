@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from msci_calc.checks.doubt import Doubt, Values, period
+from msci_calc.checks.doubt import NEVER, Doubt, Values, period
 from msci_calc.core.arrays import Days, positions_in
 from msci_calc.core.days import Day, add_weekdays, as_date, days_between, weekdays
 from msci_calc.core.errors import plural
@@ -102,7 +102,7 @@ def holidays_end(country: str, calendar: Calendar) -> Doubt:
         "on. Extend them with 'msci-calc import holidays'."
     )
     found = notice("holidays-run-out", f"holidays of {country}", message, first)
-    return Doubt(found, first, np.datetime64("2200-01-01"))
+    return Doubt(found, first, NEVER)
 
 
 _NEW_YEAR = 0

@@ -1,11 +1,13 @@
 """Values that repeat the day before, as when yesterday's file is delivered under today's date."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from msci_calc.checks.doubt import Doubt, Values, period, runs
-from msci_calc.checks.moves import LEAST_MOVES
+from msci_calc.checks.moves import LEAST_MOVES, PREMIUMS, volatility
 from msci_calc.core.arrays import Bools, Days, Floats, positions_in
 from msci_calc.core.days import Day
 from msci_calc.reference.calendars import Calendar, shipped_calendar
@@ -15,8 +17,14 @@ CHANCE, CHANCE_FOR_ONE_SPOT = 1e-3, 1e-5
 WINDOW = 60
 # So many unexplained repeats within a year either way are a habit: holidays that we do not know.
 HABIT, YEAR = 5, 260
-# Rounded values, and crosses of them, repeat by chance. So many in a row mean that a feed froze.
+# Rounded values, and crosses of them, repeat by chance. So many in a row are never a habit.
 FROZEN = 10
+# A feed froze once a run of repeats has less than this chance, which takes at least so many.
+CHANCE_OF_A_RUN, SHORTEST_RUN = 3e-6, 3
+# No one repeat is proof enough: a series' last digit may be finer than its true step.
+LEAST_CHANCE = 0.01
+# A forward may stand still while its spot moves by this part, which rounding could hide.
+LEAST_PARTING = 2e-4
 
 Markets = Callable[[], Sequence[Calendar]]
 
@@ -26,49 +34,113 @@ def repeats(
 ) -> Iterator[Doubt]:
     """A repeat is doubted if a series that moves like this one has less than that `chance` of it.
 
+    Otherwise it takes a run of them, which holds days back from the one that shows it.
     `markets` gives the calendars on whose holidays a series may be filled with its last value.
     `was_flat` says whether other data shows that a day really had no move.
     """
-    values = series.values
-    same = np.append(False, values[1:] == values[:-1])[: len(values)]
+    values, dates = series.values, series.dates
+    same = _same(values)
 
-    def is_unlikely(first: int, last: int) -> bool:
+    def needed(first: int, count: int) -> float:
+        if not chance and count < SHORTEST_RUN:
+            return math.inf
         own = chance_of_repeat(values[max(first - WINDOW, 0) : first])
-        if last - first + 2 >= FROZEN and own ** (last - first + 1) < 1e-8:
-            return True
-        return own < chance and not (was_flat and was_flat(series.dates[first]))
+        if own < chance and not (was_flat and was_flat(dates[first])):
+            return 1
+        return math.inf if count < SHORTEST_RUN else _unlikely_run(same[:first], own)
 
-    for first, last in unexplained(series.dates, same, is_unlikely, markets):
-        problem = (
-            f"is frozen at {values[first]:.10g} "
-            f"{period(*series.dates[[first, last]])}. Check that an old file was not sent again."
-        )
-        yield series.doubt("repeated", problem, first, last, float(values[first]))
+    return (_frozen(series, *run) for run in unexplained(dates, same, needed, markets))
+
+
+def left_behind(forwards: Values, spots: Floats, markets: Markets) -> Iterator[Doubt]:
+    """Forwards that repeat while their spot moves by far more than their premium usually does."""
+    values = forwards.values
+    same, premiums = _same(values), values / spots
+
+    def needed(first: int, count: int) -> float:
+        parted = np.abs(premiums[first : first + count] - premiums[first - 1])
+        if parted.max() <= LEAST_PARTING:
+            return math.inf
+        usual = volatility(np.diff(premiums[max(first - YEAR, 0) : first]))
+        is_far = parted > max(PREMIUMS.multiple * usual, LEAST_PARTING)
+        return int(is_far.argmax()) + 1 if usual and is_far.any() else math.inf
+
+    return (_frozen(forwards, *run) for run in unexplained(forwards.dates, same, needed, markets))
+
+
+def _same(values: Floats) -> Bools:
+    return np.append(False, values[1:] == values[:-1])[: len(values)]
+
+
+def _frozen(series: Values, first: int, shown: int, last: int) -> Doubt:
+    value = float(series.values[first])
+    problem = (
+        f"is frozen at {value:.10g} {period(*series.dates[[first, last]])}. "
+        "Check that an old file was not sent again."
+    )
+    return replace(series.doubt("repeated", problem, first, last, value), first=series.dates[shown])
+
+
+def _unlikely_run(earlier: Bools, chance: float) -> float:
+    """How many repeats in a row are too many, after these, of which each had that chance.
+
+    It is more than the longest run of the last year and more, which may be a yearly holiday.
+    """
+    if chance == 1:
+        return math.inf
+    earlier = earlier[-YEAR - WINDOW :]
+    chance = max(chance, LEAST_CHANCE, min(float(earlier.mean()), 0.5))
+    longest = max((last - first + 1 for first, last in runs(earlier)), default=0)
+    return max(math.ceil(math.log(CHANCE_OF_A_RUN, chance)), min(longest + 1, FROZEN - 1))
 
 
 def repeats_together(
-    label: str, dates: Days, values: Floats, quoted: Bools, markets: Markets
+    label: str,
+    dates: Days,
+    values: Floats,
+    quoted: Bools,
+    markets: Markets,
+    chance_of_rest: Callable[[Day], float] | None = None,
 ) -> Iterator[Doubt]:
-    """Days on which none of several series moved. Each has a column, and is `quoted` or not."""
+    """Days on which none of several series moved. Each has a column, and is `quoted` or not.
+
+    `chance_of_rest` is that of whatever else the same rows repeat on a day.
+    """
     moved = values != np.roll(values, 1, axis=0)
     same = np.asarray(quoted.any(axis=1) & ~(moved & quoted).any(axis=1))
     same[:1] = False
 
-    def is_unlikely(first: int, last: int) -> bool:
+    def needed(first: int, count: int) -> float:
         window, chance = slice(max(first - WINDOW, 0), first), 1.0
         for column in np.flatnonzero(quoted[first]):
-            # No one series is proof enough: its last digit may be finer than its true step.
-            chance *= max(chance_of_repeat(values[window, column][quoted[window, column]]), 0.01)
+            own = chance_of_repeat(values[window, column][quoted[window, column]])
+            chance *= max(own, LEAST_CHANCE)
             if chance < CHANCE:
-                return True
-        return False
+                return 1
+        if chance_of_rest and chance * LEAST_CHANCE < CHANCE:
+            chance *= chance_of_rest(dates[first])
+        return 1 if chance < CHANCE else math.inf
 
-    for first, last in unexplained(dates, same, is_unlikely, markets):
+    for first, _, last in unexplained(dates, same, needed, markets):
         problem = (
             f"all repeat their values of {dates[first - 1]} {period(*dates[[first, last]])}. "
             "Check that an old file was not sent again."
         )
         yield Values(label, dates, np.empty(0)).doubt("repeated", problem, first, last)
+
+
+def chance_of_same_premium(spots: Floats, forwards: Floats) -> float:
+    """That the last forward repeats, given that its spot does; 1 if it did not repeat.
+
+    A forward that is worked out from its spot, by fixed points or a fixed rate, always would.
+    """
+    if len(spots) <= LEAST_MOVES or forwards[-1] != forwards[-2]:
+        return 1.0
+    in_points = np.diff(forwards - spots)
+    as_rate = np.diff(forwards / spots) * spots[1:]
+    rounding = max(_last_digit(forwards), 1e-9 * float(spots[-1]))
+    stood = (np.abs(in_points) < rounding / 2) | (np.abs(as_rate) <= rounding)
+    return float(stood.mean())
 
 
 def chance_of_repeat(earlier: Floats) -> float:
@@ -83,19 +155,23 @@ def chance_of_repeat(earlier: Floats) -> float:
 
 
 def unexplained(
-    dates: Days, same: Bools, is_unlikely: Callable[[int, int], bool], markets: Markets
-) -> Iterator[tuple[int, int]]:
-    """The runs of repeats that neither chance, nor a holiday, nor a habit explains."""
+    dates: Days, same: Bools, needed: Callable[[int, int], float], markets: Markets
+) -> Iterator[tuple[int, int, int]]:
+    """The runs of repeats that neither chance, nor a holiday, nor a habit explains.
+
+    Each is its first position, the one that shows it, and its last. `needed` says how many repeats
+    it takes to show a run, from where it starts and how many it has.
+    """
     if not same.any():
         return
     # Nearly every market closes at New Year, on Good Friday and at Christmas.
     odd = same & shipped_calendar("fx").is_open(dates)
 
-    def remaining() -> Iterator[tuple[int, int]]:
+    def remaining() -> Iterator[tuple[int, int, int]]:
         for first, last in runs(same):
             days = first + np.flatnonzero(odd[first : last + 1])
-            if len(days) and is_unlikely(first, last):
-                yield int(days[0]), int(days[-1])
+            if len(days) and (count := needed(first, len(days))) <= len(days):
+                yield int(days[0]), int(days[int(count) - 1]), int(days[-1])
 
     if not any(remaining()):
         return
@@ -107,10 +183,10 @@ def unexplained(
             if len(earlier) < 2 or earlier.mean() >= 0.5:
                 odd[closures[number]] = False
     found = list(remaining())
-    starts = np.array([first for first, _ in found])
-    for first, last in found:
+    starts = np.array([first for first, _, _ in found])
+    for first, shown, last in found:
         if np.count_nonzero(np.abs(starts - first) <= YEAR) < HABIT or last - first + 2 >= FROZEN:
-            yield first, last
+            yield first, shown, last
 
 
 def _last_digit(values: Floats) -> float:

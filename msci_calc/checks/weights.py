@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from msci_calc.checks.doubt import Doubt
+from msci_calc.checks.doubt import NEVER, Doubt
 from msci_calc.core.arrays import Days, Floats, Ints
 from msci_calc.core.days import ONE_DAY, days_between, latest_rows, month_end
 from msci_calc.core.notices import Notice, notice
@@ -17,7 +17,6 @@ SUM_TOLERANCE = 0.05
 # Weights that are renewed once a year are not yet stale.
 STALE_DAYS = 400
 DUE_DATES = 12  # That are told of after one snapshot. By then it is stale.
-_NEVER = np.datetime64("2200-01-01")
 
 
 def distance_from_whole(sums: Floats | float) -> Floats:
@@ -30,7 +29,7 @@ def late_snapshots(label: str, dates: Days, daily: Calendar) -> Iterator[Doubt]:
 
     Each month or quarter that is missed is a matter of its own.
     """
-    due, ends = next_due(dates, daily), np.append(dates[1:], _NEVER) - ONE_DAY
+    due, ends = next_due(dates, daily), np.append(dates[1:], NEVER) - ONE_DAY
     for i in np.flatnonzero(due[:, 0] <= ends):
         starts = np.unique(due[i][due[i] <= ends[i]])
         for first, last in zip(starts, np.append(starts[1:] - ONE_DAY, ends[i]), strict=True):
@@ -46,7 +45,7 @@ def next_due(dates: Days, daily: Calendar) -> Days:
 
     The rhythm is monthly if most of them are as many weekdays before their month's end.
     """
-    due = np.full((len(dates), DUE_DATES), _NEVER)
+    due = np.full((len(dates), DUE_DATES), NEVER)
     if len(dates) < 3:
         return due
     last, months = dates[2:, np.newaxis], dates.astype("datetime64[M]")
@@ -79,7 +78,7 @@ def _median(rows: Floats) -> Ints:
 
 
 def stale_snapshots(label: str, dates: Days) -> Iterator[Doubt]:
-    ends = np.append(dates[1:], _NEVER) - ONE_DAY
+    ends = np.append(dates[1:], NEVER) - ONE_DAY
     for i in np.flatnonzero(days_between(dates, ends) > STALE_DAYS):
         first = dates[i] + (STALE_DAYS + 1) * ONE_DAY
         message = (

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from msci_calc.checks import fx, missing, moves, rates, repeats, weights
+from msci_calc.checks import fx, missing, moves, rates, repeats, snapshots, weights
 from msci_calc.checks.doubt import Values
 from msci_calc.core.days import add_weekdays, as_day, month_end, weekdays
-from msci_calc.reference.calendars import WEEKDAYS, shipped_calendar
+from msci_calc.reference.calendars import WEEKDAYS, Calendar, shipped_calendar
 
 DAYS = weekdays(as_day("2024-01-02"), as_day("2024-12-20"))
 
@@ -194,3 +194,54 @@ def test_two_rates_that_both_repeat_on_a_day_that_is_no_holiday_of_theirs():
         "x", DAYS, spots, spots > 0, lambda: [shipped_calendar("target")]
     )
     assert found(doubts) == [("repeated", "2024-05-01", "2024-05-01")]
+
+
+def stuck(values, first, count):
+    values = np.array(values)
+    values[first : first + count] = values[first - 1]
+    return series(values)
+
+
+@pytest.mark.parametrize(("count", "is_odd"), [(2, False), (3, True), (6, True)])
+def test_a_rounded_rate_is_frozen_from_its_third_repeat(count, is_odd):
+    spots = stuck(walk(150, 0.01, decimals=2), 110, count)
+    doubts = list(repeats.repeats(spots, list, repeats.CHANCE_FOR_ONE_SPOT))
+    assert found(doubts) == [("repeated", str(DAYS[110]), str(DAYS[109 + count]))] * is_odd
+    assert [doubt.first for doubt in doubts] == [DAYS[112]] * is_odd
+
+
+def test_a_run_of_repeats_is_no_freeze_in_a_series_that_often_stands_or_on_holidays():
+    coarse = stuck(walk(2, 0.02, decimals=2), 110, 4)  # A step is a quarter of its usual move.
+    assert found(repeats.repeats(coarse, list, 0)) == []
+    filled, closed = stuck(walk(150, 0.01, decimals=2), 110, 4), Calendar("x", DAYS[110:114])
+    assert found(repeats.repeats(filled, lambda: [closed], 0)) == []
+
+
+@pytest.mark.parametrize(("move", "count"), [(0.003, 1), (0.0001, 0)])
+def test_a_forward_that_stands_while_its_spot_moves(move, count):
+    spots = walk(150)
+    spots[110] = spots[109] * (1 + move)
+    forwards = stuck(spots * walk(0.996, 1e-5, decimals=9, seed=2), 110, 1)
+    doubts = repeats.left_behind(forwards, spots, list)
+    assert found(doubts) == [("repeated", str(DAYS[110]), str(DAYS[110]))] * count
+
+
+EVENTS = np.array(["2024-03-08", "2024-07-17"], dtype="datetime64[D]")
+
+
+@pytest.mark.parametrize(
+    ("dates", "first_due"),
+    [
+        (ENDS[:3], ["2024-04-30"]),
+        (np.union1d(ENDS[[1, 4, 7]], EVENTS), ["2024-11-29"]),
+        (ENDS[[1, 4, 5, 7]], ["2024-11-29"]),  # An event on a month end.
+        (
+            np.append(ENDS[[1, 4, 7]], as_day("2024-11-25")),
+            [],
+        ),  # A review that was brought forward.
+        (ENDS[[1, 4]], []),
+        (DAYS[[10, 32, 54, 76]], []),
+    ],
+)
+def test_a_review_is_due_after_three_month_ends_at_one_step(dates, first_due):
+    assert [first for _, first, _ in found(snapshots.late_reviews("p", dates))] == first_due

@@ -69,6 +69,12 @@ def sent_again(table):
     return plant
 
 
+def forwards_sent_again(data, dated):
+    before = pl.col("^forward.*$").shift().over("currency")
+    wrong = pl.when(DATE == dated).then(before).otherwise(pl.col("^forward.*$"))
+    return {"fx": data["fx"].sort("date").with_columns(wrong)}
+
+
 def tom_next_reversed(data, dated):
     wrong = pl.when(DATE == dated).then(2 * pl.col("spot") - pl.col("forward_tn"))
     return {"fx": data["fx"].with_columns(forward_tn=wrong.otherwise("forward_tn"))}
@@ -122,6 +128,7 @@ FAULTS = {
     "a spot is off": (scaled("fx", CROWN, 1.15, *FX), ON_SPOTS, "jump", None, 0),
     "a forward is off": (scaled("fx", CROWN, 1.02, *FX[1:]), ON_FORWARDS, "jump", None, 0),
     "rates of exchange are sent again": (sent_again("fx"), ON_SPOTS, "repeated", None, 0),
+    "forwards are sent again": (forwards_sent_again, ON_FORWARDS, "repeated", None, 0),
     "a spot is missing": (dropped("fx", CROWN), ON_SPOTS, "missing-day", None, 0),
     "tom-next is reversed": (tom_next_reversed, "daily_hedged", "tom-next-sign", None, 0),
     "weights are late": (

@@ -9,7 +9,15 @@ import polars as pl
 
 from msci_calc.checks import fx, missing, moves, rates, weights
 from msci_calc.checks.doubt import Doubt, Values
-from msci_calc.checks.repeats import CHANCE, CHANCE_FOR_ONE_SPOT, repeats, repeats_together
+from msci_calc.checks.repeats import (
+    CHANCE,
+    CHANCE_FOR_ONE_SPOT,
+    WINDOW,
+    chance_of_same_premium,
+    left_behind,
+    repeats,
+    repeats_together,
+)
 from msci_calc.core.arrays import Days
 from msci_calc.core.days import Day, add_weekdays
 from msci_calc.core.errors import DataError
@@ -126,6 +134,7 @@ class Screen:
             quoted = rows.drop_nulls([column, "spot"])
             forwards, spots = values_of(table, column, key, quoted), quoted["spot"].to_numpy()
             yield from fx.premium_jumps(forwards, spots)
+            yield from left_behind(forwards, spots, self.calendars.markets)
             if column == "forward_tn":
                 yield from fx.tom_next_sign(forwards, spots, quoted["forward_1m"].to_numpy())
 
@@ -144,7 +153,8 @@ class Screen:
         together = self._repeated_fx
         yield from together
         own = repeats(spots, self.calendars.markets, CHANCE_FOR_ONE_SPOT)
-        yield from (doubt for doubt in own if all(doubt.first != d.first for d in together))
+        told = {doubt.notice.first_date for doubt in together}
+        yield from (doubt for doubt in own if doubt.notice.first_date not in told)
         table = self._table("fx")
         for other, per_eur in pegs_to_eur().items() if currency == "EUR" else ():
             with suppress(DataError):
@@ -163,7 +173,21 @@ class Screen:
         keep = np.is_busday(dates)
         spots, dates = spots[keep], dates[keep]
         label, markets = "the exchange rates", self.calendars.markets
-        return list(repeats_together(label, dates, spots, spots > 0, markets))
+        return list(repeats_together(label, dates, spots, spots > 0, markets, self._same_forwards))
+
+    def _same_forwards(self, day: Day) -> float:
+        """The chance of forwards that repeat with their spots. A lone currency needs this proof."""
+        lately = pl.col("date").is_between(add_weekdays(day, -WINDOW).item(), day.item())
+        rows = self._table("fx").frame.filter(lately, pl.col("date").dt.weekday() < 6)
+        chances = [1.0]
+        for tenor in (tenor for tenor in TENORS if tenor in rows):
+            quotes = rows.select("currency", "date", "spot", tenor).drop_nulls().unique()
+            for own in quotes.sort(pl.all()).partition_by("currency"):
+                if own["date"][-1] == day.item():
+                    chances.append(
+                        chance_of_same_premium(own["spot"].to_numpy(), own[tenor].to_numpy())
+                    )
+        return min(chances)
 
 
 def doubts_on_import(name: str, rows: pl.DataFrame) -> Iterator[Notice]:

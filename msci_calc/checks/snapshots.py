@@ -1,0 +1,63 @@
+"""Snapshots of constituents that are late, or cut short.
+
+Snapshots also come with corporate events, on any day. So only those of month ends have a rhythm.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from msci_calc.checks.doubt import NEVER, Doubt
+from msci_calc.core.arrays import Days, Ints
+from msci_calc.core.days import ONE_DAY, month_end
+from msci_calc.core.notices import notice
+
+# A rhythm is so many month ends at one of these steps in months, with few others between them.
+IN_A_ROW, STEPS, MOST_OTHERS = 3, (1, 3, 6, 12), 2
+# Weekdays before a month's last: of a snapshot that sets a rhythm, and of one that keeps it.
+SETS_WITHIN, KEEPS_WITHIN = 1, 5
+# No review shrinks a parent by both this part and so many securities.
+MOST_LOST, LEAST_LOST = 1 / 3, 10
+
+
+def late_reviews(index: str, dates: Days) -> Iterator[Doubt]:
+    """The days from each month end at which a snapshot was due, until one came."""
+    months, early = dates.astype("datetime64[M]"), np.busday_count(dates, month_end(dates))
+    due = _due_months(np.unique(months[early <= SETS_WITHIN]).astype(np.int64))
+    missed = np.setdiff1d(due.astype("datetime64[M]"), months[early <= KEEPS_WITHIN])
+    missed = month_end(missed.astype("datetime64[D]"))
+    ends = np.union1d(np.append(dates, NEVER), missed)
+    label = _label(index)
+    for day in missed:
+        message = (
+            f"{label} have no snapshot of {day}, when a review was due by their own rhythm, so "
+            f"that of {dates[dates < day][-1]} is used. Add it, even if nothing changed."
+        )
+        found = notice("constituents-late", label, message, day)
+        yield Doubt(found, day, ends[ends > day][0] - ONE_DAY)
+
+
+def cut_short(index: str, dates: Days, sizes: Ints) -> Iterator[Doubt]:
+    """Snapshots with far fewer securities than the one before, until the next one."""
+    lost, ends = -np.diff(sizes), np.append(dates[1:], NEVER) - ONE_DAY
+    for i in np.flatnonzero((lost >= LEAST_LOST) & (lost > MOST_LOST * sizes[:-1])) + 1:
+        message = (
+            f"{_label(index)} fall from {sizes[i - 1]} securities to {sizes[i]} on {dates[i]}. "
+            "Give that date's whole snapshot, and not only its changes."
+        )
+        found = notice("constituents-short", _label(index), message, dates[i], evidence=sizes[i])
+        yield Doubt(found, dates[i], ends[i])
+
+
+def _label(index: str) -> str:
+    return f"the constituents of '{index}'"
+
+
+def _due_months(months: Ints) -> Ints:
+    """Those that would continue a rhythm of these months."""
+    due = []
+    for step in STEPS:
+        earlier = months[:, np.newaxis] - step * np.arange(IN_A_ROW)
+        others = months.searchsorted(months + step) - months.searchsorted(earlier[:, -1]) - IN_A_ROW
+        due.append(months[np.isin(earlier, months).all(axis=1) & (others <= MOST_OTHERS)] + step)
+    return np.concatenate(due)
