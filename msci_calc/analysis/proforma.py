@@ -14,7 +14,7 @@ import polars as pl
 from msci_calc.analysis import constituents
 from msci_calc.analysis.frames import Noted
 from msci_calc.analysis.recalculation import Recalculation
-from msci_calc.core.days import add_weekdays, as_day, month_end
+from msci_calc.core.days import add_weekdays, as_date, as_day, month_end
 from msci_calc.core.errors import DataError, UsageError
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.result import Result
@@ -57,7 +57,8 @@ def _projected(again: Recalculation, day: date | None) -> Result:
     index = again.result.definition.model_copy(update={"history_from": None})
     ancestors = workspace.catalog.ancestors(index)
     parents = workspace.parents_in_data(index, ancestors)
-    market = Market(workspace.data, workspace.options, workspace.catalog.splices, parents, day)
+    known_by = day or as_date(today)  # Other tables may run ahead of the parent.
+    market = Market(workspace.data, workspace.options, workspace.catalog.splices, parents, known_by)
     horizon = month_end(add_weekdays(today, 1))
     return Calculator(market, horizon).calculate(index, ancestors, horizon)
 

@@ -33,6 +33,14 @@ def test_a_roll_is_indicative_before_m_2_and_sees_no_later_data(when, level, ind
     assert (found["fund_notional"], found["fund_value"]) == close_to((60e6, 0.4e6))
 
 
+def test_quotes_that_are_later_than_the_parent_are_not_used():
+    ahead = fx(DAYS, "JPY", {"2024-01-29": 150, "2024-02-12": 155}, **{"1m": 150})
+    data = DATA | {"levels": levels(weekdays("2024-01-29", "2024-02-09"), 100), "fx": ahead}
+    (found,) = project(data).proforma(KEYS | {"family": "hedged"}, fund_size=1e6).table.to_dicts()
+    assert (found["as_of"], found["spot"]) == (day("2024-02-09"), 150)
+    assert (found["notional"], found["fund_value"]) == close_to((100 * 0.4 * 150, 0.4e6))
+
+
 def test_a_deposits_value_is_its_weight_of_the_fund():
     found = project(DATA).proforma(KEYS | {"family": "currency", "rate": "r"}, fund_size=1e6).table
     assert found["item", "fund_value"].rows() == [
