@@ -65,7 +65,7 @@ def _projected(again: Recalculation, day: date | None) -> Result:
 
 def _next_rebalance(now: Result, then: Result, fund_size: float | None) -> pl.DataFrame:
     today, has_forwards = now.history.last_date, "notional" in then.rebalances.columns
-    table = _roll(then, today) if has_forwards else _leverage(now, then, today)
+    table = _roll(now, then, today) if has_forwards else _leverage(now, then, today)
     table = table.with_columns(as_of=today).select(pl.exclude("indicative"), "indicative")
     if fund_size is None or table.is_empty():
         return table
@@ -86,14 +86,24 @@ def _next_rebalance(now: Result, then: Result, fund_size: float | None) -> pl.Da
     )
 
 
-def _roll(then: Result, today: date) -> pl.DataFrame:
-    """With any position that is closed before it. It is fixed once the level that sizes it is."""
+def _last_final_day(now: Result) -> date:
+    final = now.levels.filter(~pl.col("provisional"))["date"]
+    return final[-1] if len(final) else date.min
+
+
+def _roll(now: Result, then: Result, today: date) -> pl.DataFrame:
+    """With any position that is closed before it.
+
+    It is fixed once the level that sizes it is final, and the day of its weights has come.
+    """
     coming = then.rebalances.filter(_DATE > today)
     rows = coming.filter(
         _DATE <= _DATE.filter(pl.col("reason") != "event").min().fill_null(date.max)
     )
     sized_on = then.calculation.days[then.calculation.sized_on(rows["date"].to_numpy())]
-    rows = rows.with_columns(indicative=pl.Series(sized_on > as_day(today), dtype=pl.Boolean))
+    is_open = pl.Series(sized_on > as_day(_last_final_day(now)), dtype=pl.Boolean)
+    awaits_weights = getattr(now.definition, "weights_lag", None) == 0
+    rows = rows.with_columns(indicative=is_open | awaits_weights)
     return rows.sort("date", "weight_after", descending=[False, True], maintain_order=True)
 
 
@@ -114,7 +124,7 @@ def _leverage(now: Result, then: Result, today: date) -> pl.DataFrame:
         volatility_date="volatility_date",
     )
     why = tomorrow.select(
-        "target_leverage", "held_by", indicative=pl.col("volatility_date") > today
+        "target_leverage", "held_by", indicative=pl.col("volatility_date") > _last_final_day(now)
     )
     return (rows if rows.height else kept).hstack(why)
 

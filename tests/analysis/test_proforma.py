@@ -33,6 +33,27 @@ def test_a_roll_is_indicative_before_m_2_and_sees_no_later_data(when, level, ind
     assert (found["fund_notional"], found["fund_value"]) == close_to((60e6, 0.4e6))
 
 
+def test_a_roll_is_indicative_until_the_quotes_of_m_2_arrive():
+    late = DATA | {"fx": fx(DAYS[:-1], "JPY", 150, **{"1m": 150})}
+    found = project(late).proforma(KEYS | {"family": "hedged"}).table
+    assert found["as_of", "indicative"].rows() == [(day("2024-02-28"), True)]
+
+
+def test_a_roll_that_takes_the_weights_of_its_own_day_is_indicative_on_m_2():
+    found = row({"family": "hedged", "weights_lag": 0})
+    assert (found["as_of"], found["indicative"]) == (day("2024-02-28"), True)
+
+
+@pytest.mark.parametrize(("slip", "indicative"), [(1, False), (1.5, True)])
+def test_a_leverage_is_indicative_while_a_close_behind_it_is_in_doubt(slip, indicative):
+    days = weekdays("2023-09-01", "2024-02-28")
+    closes = [100 + n % 2 / 2 for n in range(len(days))]
+    closes[-2] *= slip
+    data = {"levels": levels(days, closes), "rates": rates(days, 0)}
+    keys = KEYS | {"family": "risk_control", "rate": "r", "risk_level_pct": 10}
+    assert project(data).proforma(keys).table["indicative"].to_list() == [indicative]
+
+
 def test_quotes_that_are_later_than_the_parent_are_not_used():
     ahead = fx(DAYS, "JPY", {"2024-01-29": 150, "2024-02-12": 155}, **{"1m": 150})
     data = DATA | {"levels": levels(weekdays("2024-01-29", "2024-02-09"), 100), "fx": ahead}
