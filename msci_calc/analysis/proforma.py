@@ -76,10 +76,15 @@ def _next_rebalance(now: Result, then: Result, fund_size: float | None) -> pl.Da
         in_home = amount * spot if now.definition.family == "currency" else amount / spot
         return table.with_columns(fund_notional=amount, fund_value=in_home.fill_null(0))
     last = now.levels.row(-1, named=True)
-    held, wanted = _held(last), pl.col("weight_after")
-    trade = fund_size * (wanted - held) if "leverage" in last else pl.lit(0.0)
+    wanted = pl.col("weight_after")
+    if "leverage" in last:  # Risk control trades at tonight's close.
+        worth, held = fund_size, pl.lit(_held(last))
+    else:  # A reset is at the next, after a day's interest and costs.
+        worth = fund_size * (1 + then.levels.filter(_DATE > today)["return"][0])
+        held = pl.col("weight_before")
+    trade = worth * (wanted - held)
     return table.with_columns(
-        value_after=fund_size * wanted,
+        value_after=worth * wanted,
         trade_value=trade,
         trade_shares=trade / last["parent_level"],
         trade_per_pct=fund_size * wanted * (wanted - 1) / 100,

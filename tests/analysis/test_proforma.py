@@ -76,6 +76,15 @@ def test_a_short_fund_buys_two_percent_for_each_percent_that_the_parent_gains():
     assert (found["value_after"], found["trade_per_pct"]) == close_to((-1e6, 20_000))
 
 
+def test_a_leveraged_fund_sells_for_the_interest_that_it_pays():
+    keys = KEYS | {"family": "leveraged", "rate": "r", "leverage": 3}
+    friday = project(DATA | {"rates": rates(DAYS, 3.6)}).proforma(keys, "2024-02-23", fund_size=1e6)
+    # Three days at 3.6% on the 2,000,000 borrowed cost 600, so it must hold 3 x 999,400.
+    assert friday.table["value_after", "trade_value", "trade_shares"].row(0) == close_to(
+        (2_998_200, -1_800, -1_800 / 110), 1e-9
+    )
+
+
 def test_risk_control_trades_from_the_exposure_that_the_day_left():
     name = "world-risk-control-10-usd-gross-total"
     days = Project().calculate(name, until="2020-04-30").levels
