@@ -15,7 +15,7 @@ from msci_calc.analysis.figures import figures
 from msci_calc.analysis.subject import Daily, Index, synthetic_warning
 from msci_calc.core import folders, stopping
 from msci_calc.core.arrays import simple_returns
-from msci_calc.core.days import as_day
+from msci_calc.core.days import as_date, as_day
 from msci_calc.core.errors import CalcError, DataError, UsageError, listing
 from msci_calc.definitions.advice import grouped
 from msci_calc.definitions.base import Definition
@@ -29,6 +29,8 @@ FIGURES = ("last_level", "annual_return", "volatility", "sharpe", "max_drawdown"
 MOST_DRAWN = 20
 # A worker takes as long to start as a thousand small variants take to calculate.
 VARIANTS_PER_PROCESS, CHUNK = 1500, 100
+# Periods whose ends are this near are the same but for their calendars.
+NEAR_DAYS = 7
 Period = tuple[date | None, date | None]
 
 
@@ -75,10 +77,14 @@ class _Sweep:
 
 @dataclass
 class _Part:
-    """What some of the variants gave. `told` and `failures` pair a name with what is said of it."""
+    """What some of the variants gave. `told` and `failures` pair a name with what is said of it.
+
+    `spans` has the first variant whose figures run between each pair of closes.
+    """
 
     rows: list[tuple[Any, ...]] = field(default_factory=list)
     lines: list[pl.DataFrame] = field(default_factory=list)
+    spans: dict[tuple[date, date], str] = field(default_factory=dict)
     told: dict[tuple[str, str], None] = field(default_factory=dict)
     failures: list[tuple[str, CalcError]] = field(default_factory=list)
 
@@ -104,7 +110,7 @@ def compare(
     return Comparison(
         pl.DataFrame([_column(name, values) for name, values in columns]),
         tuple(axes),
-        _each_once({told: None for part in parts for told in part.told}),
+        (*_unlike_periods(parts), *_each_once({t: None for part in parts for t in part.told})),
         _each_once((label, str(error)) for label, error in failures),
         folders.is_synthetic(workspace.data),
         pl.concat(lines, how="align_full") if lines else pl.DataFrame(schema={"date": pl.Date}),
@@ -128,11 +134,25 @@ def _calculate(sweep: _Sweep, workspace: Workspace, numbers: range) -> _Part:
             continue
         part.rows.append((definition.name, *_as_read(definition, overrides), *own))
         part.told |= {(definition.name, n.line): None for n in result.notices if not n.accepted}
+        if (span := (as_date(daily.days[0]), as_date(daily.days[-1]))) not in part.spans:
+            part.spans[span] = _label(index, overrides)
         if number in drawn:
             part.lines.append(
                 pl.DataFrame({"date": daily.days, _label(index, overrides): daily.levels})
             )
     return part
+
+
+def _unlike_periods(parts: Sequence[_Part]) -> Iterator[str]:
+    """A warning if the rows cannot be ranked against each other, with the first two that differ."""
+    ((first, last), name), *others = (span for part in parts for span in part.spans.items())
+    for (start, end), other in others:
+        if max(abs(start - first), abs(end - last)).days > NEAR_DAYS:
+            yield (
+                f"the figures cover different periods: {name} from {first} to {last}, but {other} "
+                f"from {start} to {end}. Give --from and --to to compare the same days."
+            )
+            return
 
 
 def _each_once(messages: Iterable[tuple[str, str]]) -> tuple[str, ...]:

@@ -90,3 +90,13 @@ def test_several_processes_give_the_same_table():
     one, two = (Project().compare(RISK, vary=vary, end="2012-06-29", jobs=n) for n in (1, 2))
     assert (one.table.height, len(one.problems)) == (251 * 2 * 2, 1)
     assert (one.table.equals(two.table), one.problems) == (True, two.problems)
+
+
+def test_rows_that_cover_different_periods_are_named(desk):
+    vary = {"base_date": ["2024-01-01", "2024-01-02", "2024-01-10"]}
+    assert Project().compare("s", vary=vary).warnings == (
+        "the figures cover different periods: s base_date=2024-01-01 from 2024-01-01 to "
+        "2024-01-12, but s base_date=2024-01-10 from 2024-01-10 to 2024-01-12. Give --from and "
+        "--to to compare the same days.",
+    )
+    assert not Project().compare("s", vary=vary, start="2024-01-11").warnings
