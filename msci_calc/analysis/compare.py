@@ -130,6 +130,7 @@ def _calculate(sweep: _Sweep, workspace: Workspace, numbers: range) -> _Part:
             result = calculator.calculate(definition, ancestors, until)
             daily, own = _figures(result.calculation, sweep.period)
         except CalcError as error:
+            error.args = (str(error).replace(" with --set", " with --vary"),)
             part.failures.append((_label(index, overrides), error.with_traceback(None)))
             continue
         part.rows.append((definition.name, *_as_read(definition, overrides), *own))
@@ -178,10 +179,11 @@ def _figures(calculation: Calculation, period: Period) -> tuple[Daily, tuple[flo
         returns = np.where(np.isnan(returns), simple_returns(level), returns)
     first, last = Daily(days, level, returns).span(*period)
     if first >= last:
-        raise DataError(
-            f"it has no return to count, as it runs from {days[0]} to {days[-1]}. Check --from "
-            "and --to."
-        )
+        # The calculation stops at --to, so its last day may not be the index's.
+        why = f"it starts on {days[0]}"
+        if len(days) > 1:
+            why = f"its last close{' up to --to' * bool(period[1])} is on {days[-1]}"
+        raise DataError(f"the index has no return to count, as {why}. Check --from and --to.")
     daily = Daily(days[first : last + 1], level[first : last + 1], returns[first:last])
     dates, traded = calculation.trades()
     own = traded[slice(*dates.searchsorted(days[[first, last]], side="right"))]

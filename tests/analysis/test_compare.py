@@ -100,3 +100,16 @@ def test_rows_that_cover_different_periods_are_named(desk):
         "--to to compare the same days.",
     )
     assert not Project().compare("s", vary=vary, start="2024-01-11").warnings
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--to 2023-06-30", "as it starts on 2024-01-01."),
+        ("--from 2024-02-01", "its last close is on 2024-01-12."),
+        ("--from 2024-01-06 --to 2024-01-07", "its last close up to --to is on 2024-01-05."),
+        ("--vary leverage=0", "with --vary: leverage must be greater than 0"),
+    ],
+)
+def test_an_error_speaks_of_what_was_asked(desk, cli, options, words):
+    assert words in cli(f"compare s {options}", code=1).err
