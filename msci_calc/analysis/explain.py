@@ -1,5 +1,6 @@
 """Why a day's level is what it is, from the calculation's own terms and its record of inputs."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -17,7 +18,11 @@ from msci_calc.engine.result import Result
 from msci_calc.engine.workspace import Workspace
 from msci_calc.families.calculation import Account
 from msci_calc.market.ledger import Citation
+from msci_calc.reference.countries import USD
 from msci_calc.store.compare import TOLERANCE
+
+# How a parent's close is cited, with the currency that it is quoted in.
+_PARENT = re.compile(r"parent '.*' \(\w+, (\w+)\)")
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,12 @@ def explain(workspace: Workspace, index: str | Mapping[str, Any], day: date | No
         provisional=(kept[0] if kept else row)["provisional"],
         stored_level=kept[0]["level"] if kept else None,
         stored_return=kept[0]["return"] if kept else None,
-        formulas=[*_look_ups(definition, cited), *_spread(definition, day), *account.formulas],
+        formulas=[
+            *_look_ups(definition, cited),
+            *_conversions(definition, cited),
+            *_spread(definition, day),
+            *account.formulas,
+        ],
         inputs=cited,
         terms=terms,
         rebalance=account.rebalance if row["level"] else "The index is wiped out, and ends here.",
@@ -105,6 +115,23 @@ def _look_ups(index: Definition, cited: list[Citation]) -> Iterator[str]:
             yield (
                 f"{c.input} for {c.wanted_for} = {c.value:.10g}%, the fixing of {c.date}, as it "
                 f"lags by {plural(c.lag, 'fixing')}"
+            )
+
+
+def _conversions(index: Definition, cited: list[Citation]) -> Iterator[str]:
+    """The step from a parent's close in another currency to the one in the formulas."""
+    values = {(c.input, c.wanted_for): c.value for c in cited}
+    for c in cited:
+        if not (parent := _PARENT.fullmatch(c.input)) or parent[1] == index.currency:
+            continue
+        own, home = (
+            1.0 if code == USD else values.get((f"{code} spot", c.wanted_for))
+            for code in (parent[1], index.currency)
+        )
+        if own and home:
+            yield (
+                f"parent in {index.currency} for {c.wanted_for} = {c.value:.10g} {parent[1]} x "
+                f"{home / own:.10g} = {c.value * home / own:.10g}, at that day's spot"
             )
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+import pytest
+
 from msci_calc import Project
 from tests.builders import close_to, fx, levels, project, rates, weekdays, weights
 
@@ -40,3 +42,24 @@ def test_the_cross_from_two_quotes_per_usd():
     assert "JPY per EUR, spot of 2024-01-30 = 150 / 0.8 = 187.5" in steps
     assert "JPY per EUR, one-month forward of 2024-01-31 = 144 / 0.9 = 160" in steps
     assert "(one-month forward - spot) x 27/29" in steps
+
+
+@pytest.mark.parametrize(
+    ("quoted", "home", "step"),
+    [
+        ("USD", "EUR", "100 USD x 0.8 = 80"),
+        ("EUR", "USD", "100 EUR x 1.25 = 125"),
+        ("EUR", "JPY", "100 EUR x 187.5 = 18750"),
+        ("EUR", "EUR", None),
+    ],
+)
+def test_a_parents_close_in_the_currency_of_the_index(quoted, home, step):
+    data = {"levels": levels(DAYS, 100, currency=quoted), "rates": rates(DAYS, 0)}
+    data["fx"] = [fx(DAYS, "JPY", 150), fx(DAYS, "EUR", 0.8)]
+    keys = KEYS | {"family": "leveraged", "leverage": 2, "rate": "r", "currency": home}
+    formulas = project(data).explain(keys, "2024-02-02").formulas
+    assert [line for line in formulas if line.startswith("parent in")] == [
+        f"parent in {home} for {when} = {step}, at that day's spot"
+        for when in ("2024-02-01", "2024-02-02")
+        if step
+    ]
