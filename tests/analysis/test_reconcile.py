@@ -9,7 +9,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from msci_calc import UsageError
-from tests.builders import close_to, day, fx, levels, project, rates, weekdays
+from tests.builders import close_to, day, fx, levels, project, rates, weekdays, weights
 
 DAYS = weekdays("2020-10-01", "2022-12-30")
 YEARS = np.diff(np.array(DAYS, dtype="datetime64[D]")).astype(int) / 360
@@ -231,6 +231,16 @@ def test_the_yaml_of_a_fit_makes_the_index_match(keys, fit, key, value):
     pasted = reconciled(published, keys | YAML(typ="safe").load(found.fit.yaml))
     assert pasted.matches
     assert found.fit.days_within == pasted.days_within
+
+
+def test_the_spread_of_a_currency_index_is_not_blurred_by_a_months_interest():
+    spots = walk(np.random.default_rng(3).normal(0, 0.005, len(YEARS)), 150)
+    data = {"fx": fx(DAYS, "JPY", spots, **{"1m": spots}), "rates": rates(DAYS, 6)}
+    of = project(data | {"weights": weights("2020-10-01", JP_JPY=1)})
+    keys = {"name": "x", "family": "currency", "parent": "p", "base_date": "2020-12-31"}
+    rate = [{"name": "r", "spread_bp": -35}]
+    published = of.calculate(keys | {"rate": rate}).levels.select("date", "level")
+    assert reconciled(published, keys | {"rate": "r"}, of, fit="spread_bp").fitted == rate
 
 
 def test_days_that_are_not_compared_keep_their_value():

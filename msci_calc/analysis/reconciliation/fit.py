@@ -122,6 +122,10 @@ def _accrual(subject: Subject, pairs: Pairs, key: str) -> Floats:
     if keys["family"] == "risk_control":
         leverage = subject.source.levels["leverage"].backward_fill().to_numpy()[-len(years) :]
         in_cash = float(keys["return_type"] == "total") - leverage
+    elif keys["family"] == "currency":
+        # Deposits are locked for a month: the rate is simple interest, on what spot has moved.
+        rate_pct = subject.source.levels["rate_pct"].backward_fill().to_numpy()[-len(years) :]
+        in_cash = (1 + pairs.own.returns) / (1 + rate_pct / 100 / 12)
     elif "leverage" in keys:
         in_cash = 1 + keys["leverage"] if keys["family"] == "short" else 1 - keys["leverage"]
     return -in_cash * years
