@@ -41,7 +41,7 @@ class Analyses(Base):
         from msci_calc.data.importers.levels import published_levels
         from msci_calc.data.readers.frames import frame_sheet
 
-        subject = Subject.of(self._open(), name)
+        subject = Subject.of(self._open(name), name)
         if isinstance(published, str | PathLike):
             export = DatedExport.open(Path(published), self.read_options, sheet)
         else:
@@ -54,13 +54,13 @@ class Analyses(Base):
         """One day's formula, inputs and terms. The default is the last day."""
         from msci_calc.analysis.explain import explain
 
-        return explain(self._open(), name, self._day(day))
+        return explain(self._open(name), name, self._day(day))
 
     def stats(self, *patterns: Index, start: When = None, end: When = None) -> Noted:
         """Return, risk and turnover by year and overall: of stored indexes, or of keys given."""
         from msci_calc.analysis.stats import stats
 
-        return stats(self._open(), patterns, *self._period(start, end))
+        return stats(self._open(*patterns), patterns, *self._period(start, end))
 
     def compare(
         self,
@@ -77,7 +77,8 @@ class Analyses(Base):
         from msci_calc.analysis.compare import compare
         from msci_calc.analysis.variants import axes
 
-        return compare(self._open(), patterns, axes(vary or {}), self._period(start, end), jobs)
+        workspace = self._open(*patterns)
+        return compare(workspace, patterns, axes(vary or {}), self._period(start, end), jobs)
 
     def export(
         self,
@@ -92,7 +93,8 @@ class Analyses(Base):
         """Histories as one table, which is written to `path` if there is one."""
         from msci_calc.analysis.export import Export
 
-        found = Export.of(self._open(), patterns, table, wide, version, self._period(start, end))
+        workspace = self._open(*patterns)
+        found = Export.of(workspace, patterns, table, wide, version, self._period(start, end))
         if path is not None:
             found.write(Path(path))
         return found
@@ -101,19 +103,19 @@ class Analyses(Base):
         """One HTML page with a factsheet for each index, which needs no network."""
         from msci_calc.analysis.pages.report import report
 
-        return report(self._open(), patterns)
+        return report(self._open(*patterns), patterns)
 
     def holdings(self, index: Index, day: When = None) -> Noted:
         """The weights after a close, with the headroom to each limit."""
         from msci_calc.analysis.constituents import holdings
 
-        return holdings(self._open(), index, self._day(day))
+        return holdings(self._open(index), index, self._day(day))
 
     def proforma(self, index: Index, day: When = None, *, fund_size: float | None = None) -> Noted:
         """The coming rebalance, as the data up to a day shows it, and a fund's trades for it."""
         from msci_calc.analysis.proforma import proforma
 
-        return proforma(self._open(), index, self._day(day), fund_size)
+        return proforma(self._open(index), index, self._day(day), fund_size)
 
     def exposure(self, company: str, target: str, day: When = None) -> CompanyExposure:
         """One company's economic exposure, segment by segment."""

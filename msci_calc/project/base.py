@@ -51,9 +51,16 @@ class Base:
         check_period(*period)
         return period
 
-    def _open(self) -> Workspace:
+    def _open(self, *indexes: object) -> Workspace:
+        """`indexes` are those that the caller gave, to be checked first."""
         from msci_calc.engine.workspace import Workspace
 
+        for index in indexes:
+            if not isinstance(index, str | Mapping):
+                raise UsageError(
+                    f"{index!r} is not an index. Give each as an argument of its own: a name, or "
+                    "a dict of its keys."
+                )
         return Workspace(self.configs, self.data, self.out, self.read_options)
 
     def _open_with(self, indexes: Iterable[Index]) -> tuple[Workspace, tuple[str, ...]]:

@@ -29,10 +29,10 @@ class Definitions(Base):
 
     def definition(self, index: Index) -> dict[str, Any]:
         """The definition with its defaults filled in and its splices written out."""
-        return self._open().definition(index).resolved()
+        return self._open(index).definition(index).resolved()
 
     def needs(self, index: Index) -> pl.DataFrame:
         """A row for each input: when it is needed, what the data holds, and how to import it."""
         from msci_calc.analysis.needs.table import needs
 
-        return needs(self._open(), index)
+        return needs(self._open(index), index)

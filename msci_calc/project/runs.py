@@ -21,7 +21,7 @@ class Runs(Base):
         self, index: Index, *, until: When = None, overrides: Mapping[str, Any] | None = None
     ) -> Result:
         """Calculate an index from its first day, and store nothing."""
-        workspace = self._open()
+        workspace = self._open(index)
         result = workspace.calculate(workspace.definition(index, overrides), self._day(until))
         return replace(result, synthetic_data=folders.is_synthetic(self.data))
 

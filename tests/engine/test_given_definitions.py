@@ -30,3 +30,11 @@ def test_keys_that_cannot_be_run(desk):
     for nameless in ({"family": "short"}, 5):
         with pytest.raises(UsageError, match="has a 'name'"):
             Project().run(nameless)
+
+
+@pytest.mark.parametrize(
+    "method", ["stats", "compare", "export", "report", "explain", "proforma", "calculate", "needs"]
+)
+def test_a_list_of_names_is_refused_in_words(desk, method):
+    with pytest.raises(UsageError, match="Give each as an argument of its own"):
+        getattr(Project(), method)(["s", "t"])
