@@ -17,6 +17,8 @@ from msci_calc.core.notices import Notice
 RECENT_MOVES, YEAR_OF_MOVES, LEAST_MOVES = 20, 250, 10
 # A wrong value is expected to be followed by a right one within so many values.
 COMES_BACK_WITHIN = 10
+# In the World Bank's PPPs since 1990, a year's log rise is up to 7.3 times the one before.
+INFLATION_SPEEDS_UP = 8
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ def jumps(series: Values, scale: Scale, advice: str) -> Iterator[Doubt]:
         limit = max(scale.least, scale.multiple * usual) if usual else scale.blind
         limit *= math.sqrt(max(np.busday_count(dates[i], dates[i + 1]), 1)) if scale.multiple else 1
         back = 0 if i in undone else _way_back(moves, i, len(moves) if power else COMES_BACK_WITHIN)
-        is_jump = abs(move) > limit or power
+        is_jump = power or (abs(move) > limit and not (scale is YEARLY and _is_inflation(moves, i)))
         if not is_jump and not (back == i + 1 and abs(move) > scale.spike * limit):
             continue
         problem = f"from {before:.10g} to {value:.10g} on {dates[i + 1]}"
@@ -97,6 +99,12 @@ def jumps(series: Values, scale: Scale, advice: str) -> Iterator[Doubt]:
         moves[i] = np.nan
         if 0 < back <= i + COMES_BACK_WITHIN:
             undone[back] = doubt.notice
+
+
+def _is_inflation(moves: Floats, i: int) -> bool:
+    """Whether a year's rise follows from the one before. The first can only go by the next."""
+    beside = moves[i - 1 : i] if i else moves[1:2]
+    return bool(moves[i] > 0 and (moves[i] <= INFLATION_SPEEDS_UP * beside).any())
 
 
 def _way_back(moves: Floats, i: int, within: int) -> int:

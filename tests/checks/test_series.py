@@ -245,3 +245,21 @@ EVENTS = np.array(["2024-03-08", "2024-07-17"], dtype="datetime64[D]")
 )
 def test_a_review_is_due_after_three_month_ends_at_one_step(dates, first_due):
     assert [first for _, first, _ in found(snapshots.late_reviews("p", dates))] == first_due
+
+
+@pytest.mark.parametrize(
+    ("values", "doubted"),
+    [
+        ([1, 1.5, 12, 300, 900, 1000], []),
+        ([1, 5, 40, 60], []),
+        ([1, 1.02, 10.4, 10.6], [("jump", 2002)]),
+        ([1, 10.2, 10.4], [("jump", 2001)]),
+        ([1, 1.5, 22, 2, 2.5], [("jump", 2002)]),
+        ([1, 3, 9, 0.9], [("jump", 2003)]),
+        ([1, 3, 300], [("unit", 2002)]),
+    ],
+)
+def test_inflation_that_gathers_pace_is_no_jump_in_ppp(values, doubted):
+    years = np.array([f"{2000 + n}-07-01" for n in range(len(values))], dtype="datetime64[D]")
+    doubts = moves.jumps(Values("x", years, np.array(values, dtype=float)), moves.YEARLY, "")
+    assert [(code, int(first[:4])) for code, first, _ in found(doubts)] == doubted
