@@ -167,3 +167,17 @@ def test_a_column_of_issuers_and_the_users_own_companies_stand(take):
     text = "Ticker,Name,Issuer,Shares\nA,Same,One,1\nB,Same,Two,1\nC,Else,Two,1\n"
     assert take(text, "constituents", f"{ON} --country US --currency USD --issuers").err == ""
     assert stored("securities", "company") == [(None,), ("Mine",), ("Mine",)]
+
+
+@pytest.mark.parametrize(
+    ("here", "abroad", "is_named"),
+    [
+        ("NORD & CO INC", "NORD KGAA", False),
+        ("NORD CORP", "NORD", False),
+        ("NORD AG ADR", "NORD AG", True),
+        ("NORD MINING INC", "NORD MINING AG", True),
+    ],
+)
+def test_one_word_in_common_relates_no_companies_of_two_countries(take, here, abroad, is_named):
+    text = f"Ticker,Name,Shares,Country,Currency\nNRD,{here},1,US,USD\nNRD,{abroad},1,DE,EUR\n"
+    assert ("NRD.DE/NRD.US" in take(text, "constituents", ON).err) == is_named

@@ -37,6 +37,12 @@ def companies(
         holding["stem"] = _stem(name, prefixes, marks)
         holding["like"] = re.sub(r" \w$", "", key(_stem(name, prefixes, marks | forms)))
 
+    # Unrelated companies of two countries may share a name of one word, as the two Mercks do.
+    # Twins that are listed in two countries nearly always have a British half.
+    british = {holding["like"] for holding in holdings if holding["country"] == "GB"}
+    for holding in holdings:
+        holding["crosses_borders"] = " " in holding["like"] or holding["like"] in british
+
     sure = _joined(holdings, _shown) if groups else []
     names: dict[str, str] = {}
     for members in sure:
@@ -83,7 +89,8 @@ def _shown(holding: Holding) -> Iterator[Hashable]:
 def _likely(holding: Holding) -> Iterator[Hashable]:
     yield from _shown(holding)
     if holding["like"] and not holding.get("company"):
-        yield "like", holding["like"]
+        yield "stem", key(holding["stem"])
+        yield "like", holding["like"], holding["crosses_borders"] or holding["country"]
 
 
 def _joined(
