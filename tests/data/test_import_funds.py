@@ -181,3 +181,19 @@ def test_a_column_of_issuers_and_the_users_own_companies_stand(take):
 def test_one_word_in_common_relates_no_companies_of_two_countries(take, here, abroad, is_named):
     text = f"Ticker,Name,Shares,Country,Currency\nNRD,{here},1,US,USD\nNRD,{abroad},1,DE,EUR\n"
     assert ("NRD.DE/NRD.US" in take(text, "constituents", ON).err) == is_named
+
+
+@pytest.mark.parametrize("table", ["weights", "constituents"])
+def test_several_funds_in_one_file_are_not_taken_for_one(take, table):
+    text = "Portfolio,Ticker,Weight,Shares,Country,Currency\n"
+    text += "P1,A,70,1,US,USD\nP1,B,30,1,JP,JPY\nP2,C,55,1,DE,EUR\nP2,D,44,1,FR,EUR\n"
+    assert "--where Portfolio=P1" in take(text, table, ON, code=1).err
+    assert take(text, table, f"{ON} --where Portfolio=P1").err == ""
+    assert len(stored(table, "date")) == 2
+
+
+def test_a_fund_on_several_days_is_one_fund(take):
+    text = "Date,Batch,Weight,Country,Currency\n"
+    for n in (1, 2):
+        text += f"2025-07-0{n},b{n},70,US,USD\n2025-07-0{n},b{n},30,JP,JPY\n"
+    assert take(text, "weights", "--index f").err == ""

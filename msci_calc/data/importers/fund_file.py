@@ -6,6 +6,7 @@ from functools import partial
 
 import polars as pl
 
+from msci_calc.checks.weights import distance_from_whole
 from msci_calc.core.errors import DataError, listing, plural
 from msci_calc.data.importers import fund_columns, fund_places
 from msci_calc.data.importers.equities import equities
@@ -16,9 +17,12 @@ from msci_calc.data.importers.fund_places import Given
 from msci_calc.data.importers.grid import Grid, trimmed
 from msci_calc.data.readers.columns import Part
 from msci_calc.data.readers.notes import data_rows
+from msci_calc.data.readers.options import option
 from msci_calc.data.readers.sheet import Sheet
 from msci_calc.data.readers.typed import typed
 from msci_calc.data.tables.codes import tidy, tidy_codes
+
+MOST_IN_OTHER_ASSETS = 0.1
 
 _SIZES = ("value", "weight", "shares")
 # These only help to name a holding, so what they hold is judged only if it ends up in a name.
@@ -50,6 +54,7 @@ def read_holdings(
     known = {i: COLUMNS[role] for role, i in own.items() if role not in ("price", "fx_rate")}
     sheet = _without_less_than(data_rows(grid.sheet, known), own.get("weight"))
     sizes = _sizes(grid, sheet, own)
+    _check_one_fund(grid, sheet, own)
     _tell_of_passed_over(grid, own, sizes, found)
     is_kept = equities(grid, sheet, own, sizes, found)
     if "country" in own and sizes is not None:
@@ -76,6 +81,29 @@ def _check_one_table(grid: Grid) -> None:
                 f"the first, or --header-row {line} for this one."
             )
         is_after_title = len(cells) <= 2 if cells else is_after_title
+
+
+def _check_one_fund(grid: Grid, sheet: Sheet, own: Mapping[str, int]) -> None:
+    """Refuse a file in which a column parts the rows into sets that each weigh a whole."""
+    if (weights := _numbers(grid, sheet, own, "weight")) is None:
+        return
+    days = trimmed(sheet.cells(own["date"])) if "date" in own else pl.lit("")
+    rows = weights.to_frame("weight").with_columns(day=days)
+
+    def are_whole(*keys: str | pl.Series) -> bool:
+        sums = rows.group_by(*keys).agg(pl.sum("weight"))["weight"].to_numpy()
+        return bool((distance_from_whole(sums) <= MOST_IN_OTHER_ASSETS).all())
+
+    if are_whole("day"):
+        return
+    for i in (i for i in range(min(len(sheet.header), 50)) if i not in own.values()):
+        names = trimmed(sheet.cells(i)).alias("fund")
+        if 2 * names.n_unique() <= len(names) and are_whole("day", names):
+            raise DataError(
+                f"{sheet.source}: its rows are of several funds, which '{grid.label(i)}' tells "
+                f"apart: {listing(names.unique(maintain_order=True))}. Take one, as with "
+                f"{option('where', f'{grid.label(i)}={names[0]}')}."
+            )
 
 
 def _positions(grid: Grid, given: Given) -> dict[str, int]:
