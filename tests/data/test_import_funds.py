@@ -197,3 +197,12 @@ def test_a_fund_on_several_days_is_one_fund(take):
     for n in (1, 2):
         text += f"2025-07-0{n},b{n},70,US,USD\n2025-07-0{n},b{n},30,JP,JPY\n"
     assert take(text, "weights", "--index f").err == ""
+
+
+def test_two_columns_that_differ_only_in_brackets(take, cli):
+    text = "Country,Currency,Market Value (quoted),Market Value (USD)\n"
+    text += "US,USD,75,75\nJP,JPY,{},25\n"
+    assert "--map 'value=Market Value (USD)'" in take(text.format(3750), "weights", ON).err
+    done = cli(f"import weights export.csv {ON} --replace --map", "value=Market Value (USD)")
+    assert (done.err, dict(stored("weights", "country", "weight"))["JP"]) == ("", 0.25)
+    assert take(text.format(25), "weights", ON).err == ""

@@ -55,6 +55,12 @@ def locate(words: Words, rows: Sequence[Row]) -> Layout | None:
     return None
 
 
+def namesakes(header: Row, position: int) -> list[int]:
+    """The other columns whose headings are the same but for what they have in brackets."""
+    name = _name(header[position])
+    return [i for i, text in enumerate(header) if i != position and _name(text) == name]
+
+
 def is_any_currency(header: str, words: Words) -> bool:
     """A column that is only called 'Currency' may have the fund's own."""
     return words.says("holdings_headings", "any_currency", header)

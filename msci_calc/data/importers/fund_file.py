@@ -23,6 +23,8 @@ from msci_calc.data.readers.typed import typed
 from msci_calc.data.tables.codes import tidy, tidy_codes
 
 MOST_IN_OTHER_ASSETS = 0.1
+# Two columns that differ by less of the fund than this say the same.
+MOST_ROUNDING = 0.001
 
 _SIZES = ("value", "weight", "shares")
 # These only help to name a holding, so what they hold is judged only if it ends up in a name.
@@ -59,6 +61,7 @@ def read_holdings(
     is_kept = equities(grid, sheet, own, sizes, found)
     if "country" in own and sizes is not None:
         is_kept &= ~_worthless(sheet, own, is_kept & (sizes == 0).fill_null(False), found)
+    _warn_of_namesakes(grid, sheet.only(is_kept), own, [*needs, *takes], found)
     part, rows = _read(grid, sheet.only(is_kept), own, [*needs, *takes])
     rows = fund_places.with_date(grid, rows, given.day)
     rows = fund_places.with_countries(grid, part, rows, own.get("country"), given.country)
@@ -194,6 +197,25 @@ def _tell_of_passed_over(
         found.understood.append(
             f"The rows that were not asked for are {share:.2%} of the file's weight."
         )
+
+
+def _warn_of_namesakes(
+    grid: Grid, sheet: Sheet, own: Mapping[str, int], roles: Sequence[str], found: Found
+) -> None:
+    """Of 'Weight (Index)' and 'Weight (Fund)' the first is taken, which only the user can judge."""
+    for role in (role for role in _SIZES if role in roles and role in own.keys() - grid.mapped):
+        for i in fund_columns.namesakes(sheet.header, own[role]):
+            taken, other = (_numbers(grid, sheet, {**own, role: at}, role) for at in (own[role], i))
+            if taken is None or other is None or not (taken.sum() and other.sum()):
+                continue
+            if (taken / taken.sum() - other / other.sum()).abs().sum() > MOST_ROUNDING:
+                found.warn(
+                    "assumed",
+                    role,
+                    f"'{sheet.header[own[role]]}' is taken, and '{sheet.header[i]}' gives other "
+                    f"proportions. Say which is meant, with {grid.mapping(role, own[role])} or "
+                    f"{grid.mapping(role, i)}.",
+                )
 
 
 def _worthless(sheet: Sheet, own: Mapping[str, int], is_nil: pl.Series, found: Found) -> pl.Series:
