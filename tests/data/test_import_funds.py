@@ -206,3 +206,11 @@ def test_two_columns_that_differ_only_in_brackets(take, cli):
     done = cli(f"import weights export.csv {ON} --replace --map", "value=Market Value (USD)")
     assert (done.err, dict(stored("weights", "country", "weight"))["JP"]) == ("", 0.25)
     assert take(text.format(25), "weights", ON).err == ""
+
+
+def test_titles_with_two_dates(take):
+    text = f"NAV as of,30 Jun 2025\nHoldings as of,2 Jul 2025\n{HEADER}A,A,Equity,100,US,USD\n"
+    assert "another title has 2 Jul 2025" in take(text, "weights", "--index f --dry-run").err
+    take(text, "weights", "--index f --date 2025-07-01", code=1)
+    assert take(text, "weights", ON).err == ""
+    assert [str(when) for (when,) in stored("weights", "date")] == ["2025-07-02"]

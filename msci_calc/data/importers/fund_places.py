@@ -1,7 +1,7 @@
 """A holding's date, country and currency: from the file, or from the user where it has none."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -34,9 +34,9 @@ class Given:
         return (self.currency or "").lower() == "local"
 
 
-def with_date(grid: Grid, rows: pl.DataFrame, given: date | None) -> pl.DataFrame:
+def with_date(grid: Grid, rows: pl.DataFrame, given: date | None, found: Found) -> pl.DataFrame:
     if "date" not in rows.columns or rows["date"].null_count() == rows.height:
-        return rows.with_columns(date=pl.lit(_title_date(grid, given)))
+        return rows.with_columns(date=pl.lit(_title_date(grid, given, found)))
     if given and (rows["date"] != given).any():
         raise DataError(
             f"{grid.sheet.source}: its own dates are not all {given}. Leave --date out."
@@ -120,23 +120,36 @@ def _check_agrees(grid: Grid, role: str, agrees: bool) -> None:
         )
 
 
-def _title_date(grid: Grid, given: date | None) -> date:
-    source, words = grid.sheet.source, grid.guide.words.spellings("holdings_words", "as_of")
+def _title_date(grid: Grid, given: date | None, found: Found) -> date:
+    """Titles may date other things too, such as the net asset value."""
+    source, titles = grid.sheet.source, list(_dated_titles(grid))
+    if given and (not titles or any(given in days for _, days in titles)):
+        return given
+    if not titles:
+        raise UsageError(f"{source} does not say which day it is for. Give --date.")
+    try:
+        day = parse_date(titles[0][0], grid.options.date_order)
+    except ValueError as error:
+        raise DataError(f"{source}: its title's date {error}.") from None
+    if given:
+        raise DataError(f"{source}: is as of {day}, not {given}. Leave --date out.")
+    if others := [written for written, days in titles if day not in days]:
+        found.warn(
+            "assumed",
+            "date",
+            f"the holdings are taken as of {day}, but another title has {listing(others)}. Say "
+            "which day they are for, with --date.",
+        )
+    return day
+
+
+def _dated_titles(grid: Grid) -> Iterator[tuple[str, set[date | None]]]:
+    """Each title's date as it is written, and the days that it may mean."""
+    words = grid.guide.words.spellings("holdings_words", "as_of")
     starts = "|".join([*map(re.escape, words), r"(?<!\w )date"])
     as_of, form = re.compile(rf".*?\b(?:{starts})\b\W*(\w.*)", re.I), grid.guide.date_format
     for row in grid.sheet.titles:
         title = as_of.fullmatch(" ".join(cell.strip() for cell in row if cell.strip())[:300])
         written = title and str((form and form.read(title[1])) or title[1])
         if written and (meanings := spelling(written)):
-            if given and given in (meanings.dmy, meanings.mdy):
-                return given
-            try:
-                day = parse_date(written, grid.options.date_order)
-            except ValueError as error:
-                raise DataError(f"{source}: its title's date {error}.") from None
-            if given:
-                raise DataError(f"{source}: is as of {day}, not {given}. Leave --date out.")
-            return day
-    if given is None:
-        raise UsageError(f"{source} does not say which day it is for. Give --date.")
-    return given
+            yield written, {meanings.dmy, meanings.mdy}
