@@ -214,3 +214,13 @@ def test_titles_with_two_dates(take):
     take(text, "weights", "--index f --date 2025-07-01", code=1)
     assert take(text, "weights", ON).err == ""
     assert [str(when) for (when,) in stored("weights", "date")] == ["2025-07-02"]
+
+
+@pytest.mark.parametrize(
+    ("row", "way"), [(",1,US,USD", "Ticker!="), ("B,1,Elsewhere,USD", "Country!=Elsewhere")]
+)
+def test_a_holding_without_a_ticker_or_a_country_can_be_left_out(take, row, way):
+    text = f"Ticker,Shares,Country,Currency\nA,5,US,USD\n{row}\n"
+    assert f"--where '{way}'" in take(text, "constituents", ON, code=1).err
+    take(text, "constituents", f"{ON} --where {way}")
+    assert stored("constituents", "security", "shares") == [("A", 5)]

@@ -63,7 +63,8 @@ def with_countries(
         raise DataError(
             f"{part.place(names.is_in(unknown).arg_true()[0])}: no country is called "
             f"{listing(map(repr, unknown))}. Give its ISO 3166 code, with "
-            f"{' '.join(option('means', f'{name}=CODE') for name in scoped)}."
+            f"{' '.join(option('means', f'{name}=CODE') for name in scoped)}. To leave out "
+            f"rows of no country, give {option('where', f'{grid.label(position)}!={unknown[0]}')}."
         )
     return rows.with_columns(country=names.replace_strict(codes, return_dtype=pl.String))
 

@@ -14,6 +14,7 @@ from msci_calc.data.importers.fund_places import Given
 from msci_calc.data.importers.fund_prices import add_prices, agree_with_weights, fund_currency_of
 from msci_calc.data.importers.issuers import companies
 from msci_calc.data.readers.columns import Part
+from msci_calc.data.readers.options import option
 
 
 def import_weights(
@@ -85,7 +86,8 @@ def _named(holdings: Holdings) -> pl.DataFrame:
         told = f"these have no ticker, and go by name: {listing(unlisted['name'])}."
         holdings.found.warn("assumed", "security", told)
         rows = rows.with_columns(pl.col("security").fill_null(pl.col("name")))
-    advice = "Name another column with --map security=COLUMN, or leave it out with --where"
+    skip = option("where", f"{holdings.grid.label(holdings.own['security'])}!=")
+    advice = f"Name another column with --map security=COLUMN, or leave such rows out with {skip}"
     _refuse(holdings.part, rows["security"].is_null(), "ticker", f"is missing. {advice}")
     _refuse(holdings.part, rows["currency"].is_null(), "currency", "is missing. Fill it in")
     return rows
