@@ -93,6 +93,10 @@ FX = {
     "base and quote": ("date,base,quote,rate\n{0},EUR,USD,1.25\n{0},USD,JPY,150", ""),
     "bid and ask": ("Date,Pair,Bid,Ask\n{0},EURUSD,1.24,1.26\n{0},USDJPY,149,151", ""),
     "prices of 100": ("Date,USD1,EUR1,JPY100\n{},0.9,1.125,0.6", "--quoted-in CHF"),
+    "units of a pair's base": (
+        "Date,Base,Quote,Amount,Rate\n{0},USD,NOK,1,12\n{0},EUR,NOK,1,15\n{0},JPY,NOK,100,8",
+        "",
+    ),
     "a column of units": (
         "Date,Currency,Amount,Rate\n{0},USD,1,24\n{0},EUR,1,30\n{0},JPY,100,16",
         "--quoted-in czk",

@@ -75,7 +75,10 @@ def tell_of_unread(
     first = unread[0] if unread else "COLUMN"
     if not read:
         if key_columns(export):
-            advice = "Say which is which, with --map rate=COLUMN and --means WORD=EURUSD."
+            advice = (
+                "Say which column is which, with --map rate=COLUMN and likewise pair, base, tenor "
+                "and units; and what a cell means, as in --means Euro=EUR or --means SP=spot."
+            )
         elif len(unread) > 1:
             advice = f"Give each a pair such as EURUSD, with {option('column', f'{first}=PAIR')}."
         else:

@@ -1,5 +1,6 @@
 """The quotes of an FX export, wide or long, each with its direction and tenor."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -17,6 +18,7 @@ from msci_calc.data.importers.fx_columns import (
 from msci_calc.data.importers.fx_labels import Label, Quoting, parse_label
 from msci_calc.data.importers.series import check_one_series
 from msci_calc.data.readers.columns import Column, Part
+from msci_calc.reference.vendors import Words
 
 # A currency that is pegged shows the base of a file that does not name it.
 _PEGS = {
@@ -131,16 +133,28 @@ def _written(
     written, unread = [], []
     for cells, own in rows.group_by(names, maintain_order=True) if names else [((), rows)]:
         for i, name in chosen.items():
-            said = ("(empty)" if cell is None else str(cell) for cell in cells)
+            said = ["(empty)" if cell is None else str(cell) for cell in cells]
             column = "" if export.grid.mapped.get("rate") == i and names else export.name(i)
             header = pair or " ".join([*said, name or column]).strip()
             values = own.select("date", LINE, value=f"c{i}").drop_nulls("value")
-            if label := parse_label(header, words):
+            label = parse_label(header, words)
+            if label is None and "units" in names and not pair:
+                units = said.pop(names.index("units"))
+                label = _pair_in_units(" ".join([*said, name or column]), units, words)
+                if label:
+                    values = values.with_columns(pl.col("value") / float(units))
+            if label:
                 written += [_Written(header, label, values)] * bool(values.height)
             else:
                 unread.append(header)
     tell_of_unread(export, unread, written, found)
     return part, written
+
+
+def _pair_in_units(header: str, units: str, words: Words) -> Label | None:
+    """A pair whose rate is the price of so many `units` of its base. Points are never so."""
+    label = parse_label(header, words) if re.fullmatch(r"10{0,6}(\.0)?", units) else None
+    return label if label and label.base and (label.tenor == "spot" or float(units) == 1) else None
 
 
 def _mids(written: list[_Written], found: Found) -> Iterator[_Written]:
