@@ -247,3 +247,17 @@ def test_a_holding_with_a_weight_but_no_value_or_no_isin(take):
     assert stored("weights", "weight") == [(0.3,), (0.7,)]
     take(text, "constituents", "--index w --date 2024-01-31")
     assert stored("constituents", "security") == [("SAP",), ("US0378331005",)]
+
+
+@pytest.mark.parametrize(
+    ("germany", "japan", "message"),
+    [
+        ("4100", "4200", "scale=billions"),
+        ("4100000", "4200000", "scale=millions"),
+        ("3.9e12", "5.6e14", "local currency"),
+        ("4.1e12", "4.2e12", None),
+    ],
+)
+def test_gdp_that_is_not_in_dollars(take, germany, japan, message):
+    warnings = take(f"Country,2022\nGermany,{germany}\nJapan,{japan}\n", "gdp").err
+    assert message in warnings if message else warnings == ""

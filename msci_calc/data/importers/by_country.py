@@ -22,15 +22,21 @@ from msci_calc.reference.countries import own_currency
 _YEAR = re.compile(r"\s*(?:YR)?((?:19|20)\d\d)(?: \[YR\d{4}\])?\s*")
 # No PPP is published for the euro area.
 _STANDS_FOR = {"EUR": "DE"}
-# In US dollars, the world makes less than the first, and every country more than the second.
-MOST_GDP, LEAST_GDP = 1e15, 1e6
+# In US dollars, the world makes less than this.
+MOST_GDP = 1e15
+# A table's largest GDP lies between these. In millions, it is below; in yen or won, above.
+LARGEST_GDP = 1e8, 1e14
 
 
 def import_gdp(file: Export) -> Found:
     part, rows, found = _by_country(file, "gdp")
-    if (rows["gdp"] < LEAST_GDP).all():
-        told = "every GDP is below a million, which is not in US dollars, as other imports are."
-        found.warn("unit", "gdp", f"{told} Give its scale, as in --fill scale=billions.")
+    country, largest = rows.sort("gdp").select("country", "gdp").row(-1)
+    told = f"the largest GDP is {largest:,.0f}, of {country}, which does not look like US dollars."
+    if largest < LARGEST_GDP[0]:
+        scale = "billions" if largest < 1e5 else "millions"
+        found.warn("unit", "gdp", f"{told} Give its scale, as in --fill scale={scale}.")
+    elif largest > LARGEST_GDP[1]:
+        found.warn("unit", "gdp", f"{told} Check its scale, and that it is not in local currency.")
     found.parts.append(reshaped(part, rows))
     return found
 
