@@ -261,3 +261,21 @@ def test_a_holding_with_a_weight_but_no_value_or_no_isin(take):
 def test_gdp_that_is_not_in_dollars(take, germany, japan, message):
     warnings = take(f"Country,2022\nGermany,{germany}\nJapan,{japan}\n", "gdp").err
     assert message in warnings if message else warnings == ""
+
+
+@pytest.mark.parametrize(
+    ("header", "variant", "is_doubted"),
+    [
+        ("Total Return", "price", True),
+        ("Total Return", "net", False),
+        ("Net Total Return", "gross", True),
+        ("Price Return", "gross", True),
+        ("Price Return", "price", False),
+        ("Price", "gross", False),
+        ("World (SEK)", "gross", True),
+    ],
+)
+def test_a_header_that_contradicts_the_variant_or_currency(take, header, variant, is_doubted):
+    options = f"--index w --variant {variant} --currency USD"
+    done = take(f"Date,{header}\n2024-01-02,100", "levels", options)
+    assert (f"is called '{header}'" in done.err) == is_doubted

@@ -24,9 +24,10 @@ from msci_calc.reference.vendors import Words
 _LOCAL = "Local"
 # What a column's header may say of its series. "Price" is also a word for any close.
 _IN_HEADER = {
-    "variant": r"(?i)\b(?:net|netr|gross|grtr)\b",
-    "currency": r"\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD)\b",
+    "variant": r"(?i)\b(?:net|netr|gross|grtr|price return)\b",
+    "currency": r"\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|SGD|HKD)\b",
 }
+_TOTAL_RETURN = re.compile(r"(?i)\btotal return\b")
 
 
 def import_levels(
@@ -169,6 +170,8 @@ def _header_doubts(export: DatedExport, position: int, facts: list[Key]) -> Iter
     for key in (key for key in facts if key.given):
         words = re.findall(_IN_HEADER[key.name], header)
         said = {_variant(export.words, word).lower() for word in words}
+        if key.name == "variant" and not said and _TOTAL_RETURN.search(header):
+            said = {"gross", "net"}
         if said and str(key.given).lower() not in said:
             told = f"the column is called '{header}', but its {key.name} is taken as {key.given}."
             yield notice("assumed", header, told, evidence=key.name)
