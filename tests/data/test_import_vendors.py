@@ -224,3 +224,12 @@ def test_holdings_in_the_main_european_languages(cli, language, encoding):
     Path("h.csv").write_text(f"{header}\n{rows}", encoding)
     assert cli("import weights h.csv --index f --date 2025-04-15").err == ""
     assert dict(stored("weights", "country", "weight")) == close_to({"JP": 0.75, "US": 0.25})
+
+
+def test_tickers_above_their_fields(take):
+    text = "Ticker,AA,AA,BB,BB\nPrice,Close,Volume,Close,Volume\nDate,,,,\n"
+    text += "2024-03-14,17,900,42,800\n"
+    take(text, "prices", "--security BB")
+    assert stored("prices", "security", "price") == [("BB", 42)]
+    take(text, "prices")
+    assert stored("prices", "security", "price") == [("AA", 17), ("BB", 42)]

@@ -105,9 +105,13 @@ def _warn_of_adjustments(export: DatedExport, found: Found) -> None:
 
 
 def _closes_by_subject(export: DatedExport) -> dict[int, str]:
-    """The columns of closes, where a second header row gives each one's security."""
-    first = export.position("price")
-    header = None if first is None else export.sheet.header[first]
+    """The columns of closes, where one of two header rows gives each one's security."""
+    if (first := export.position("price")) is None:
+        fields = {i: heading(export.subject(i) or "") for i in export.value_positions}
+        known = (own for own in map(heading, export.spellings("price")) if own in fields.values())
+        close = next(known, None)
+        return {i: export.sheet.header[i].strip() for i, own in fields.items() if own == close}
+    header = export.sheet.header[first]
     closes = (i for i in export.value_positions if export.sheet.header[i] == header)
     return {i: name for i in closes if (name := export.subject(i))}
 
