@@ -279,3 +279,12 @@ def test_a_header_that_contradicts_the_variant_or_currency(take, header, variant
     options = f"--index w --variant {variant} --currency USD"
     done = take(f"Date,{header}\n2024-01-02,100", "levels", options)
     assert (f"is called '{header}'" in done.err) == is_doubted
+
+
+def test_two_columns_of_dates_under_unknown_headings(take):
+    text = "Published,Fixed,Rate\n2024-03-15,2024-03-14,5.3\n"
+    assert "--map date=Fixed" in take(text, "rates", "--name r --dry-run").err
+    assert take(text.replace("Published", "Date"), "rates", "--name r --dry-run").err == ""
+    assert take(text, "rates", "--name r --dry-run --map date=#1").err == ""
+    assert take(text, "rates", "--name r --map date=Fixed").err == ""
+    assert stored("rates", "date") == [(day("2024-03-14"),)]

@@ -21,7 +21,7 @@ from msci_calc.data.importers.guide import Guide
 from msci_calc.data.readers.columns import Column, Part
 from msci_calc.data.readers.headers import heading
 from msci_calc.data.readers.notes import data_rows
-from msci_calc.data.readers.options import ReadOptions
+from msci_calc.data.readers.options import ReadOptions, option
 from msci_calc.data.readers.parquet import PANDAS_INDEX
 from msci_calc.data.readers.sheet import Row, Sheet
 from msci_calc.data.readers.spelling import is_serial, spelling
@@ -203,6 +203,19 @@ class DatedExport:
         }
         return [i for i in sorted(following) if layout.holds_dates(self.sheet.cells(i))]
 
+    @cached_property
+    def _rival_dates(self) -> list[int]:
+        """Dates right beside the first, where only its place, and no heading, chose that one."""
+        header, first = self.sheet.header, self.date_positions[0]
+        # A header that names no date stays among the titles, and its first column becomes 'date'.
+        is_unnamed = self.position("date") is None or any(
+            list(row[1:]) == list(header[1:]) for row in self.sheet.titles
+        )
+        if "date" in self.grid.mapped or not is_unnamed or first + 1 == len(header):
+            return []
+        own, other = self.sheet.cells(first), self.sheet.cells(first + 1)
+        return [first + 1] if layout.holds_dates(other) and texts(own) != texts(other) else []
+
     def _starts_series(self, i: int, first: int) -> bool:
         """Whether a later column of dates is a series' own, and not some date of settlement."""
         before, own, after = self._headings[i - 1 : i + 2]
@@ -216,6 +229,12 @@ class DatedExport:
     def _passed_dates(self, position: int) -> Iterator[Notice]:
         """A notice for other dates that follow one series and may be those of the next."""
         dates = self.date_position(position)
+        for i in self._rival_dates:
+            told = (
+                f"the dates are taken from column {i}, and '{self.name(i)}' has others. Say which "
+                f"are meant, with {option('map', f'date=#{i}')} or {self.grid.mapping('date', i)}."
+            )
+            yield notice("assumed", self.name(i), told)
         for i in self._dates_after_values:
             if dates < i < position:
                 told = f"'{self.name(i)}' is not used: all dates are those of '{self.name(dates)}'."
