@@ -94,7 +94,7 @@ FX = {
     "bid and ask": ("Date,Pair,Bid,Ask\n{0},EURUSD,1.24,1.26\n{0},USDJPY,149,151", ""),
     "prices of 100": ("Date,USD1,EUR1,JPY100\n{},0.9,1.125,0.6", "--quoted-in CHF"),
     "units of a pair's base": (
-        "Date,Base,Quote,Amount,Rate\n{0},USD,NOK,1,12\n{0},EUR,NOK,1,15\n{0},JPY,NOK,100,8",
+        "Date,Base,Quote,Amount,Rate\n{0},USD,NOK,1,12\n{0},EUR,NOK,1,15\n{0}, JPY, NOK, 100, 8",
         "",
     ),
     "a column of units": (

@@ -139,7 +139,7 @@ def _written(
             values = own.select("date", LINE, value=f"c{i}").drop_nulls("value")
             label = parse_label(header, words)
             if label is None and "units" in names and not pair:
-                units = said.pop(names.index("units"))
+                units = said.pop(names.index("units")).strip()
                 label = _pair_in_units(" ".join([*said, name or column]), units, words)
                 if label:
                     values = values.with_columns(pl.col("value") / float(units))
