@@ -16,6 +16,7 @@ from msci_calc.analysis.frames import Noted
 from msci_calc.analysis.recalculation import Recalculation
 from msci_calc.core.days import add_weekdays, as_date, as_day, month_end
 from msci_calc.core.errors import DataError, UsageError
+from msci_calc.core.notices import Notice, texts
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.result import Result
 from msci_calc.engine.workspace import Workspace
@@ -42,13 +43,29 @@ def proforma(
     constituents.check_day(now, day)
     if today < (base := now.definition.base_date):
         raise DataError(f"{today} is a back-calculated day. Give a --date from {base} on.")
+    late: list[Notice] = []
     if now.definition.of_constituents:
         table = constituents.coming_review(again, day, fund_size)
     else:
-        table = _next_rebalance(now, _projected(again, day), fund_size)
+        then = _projected(again, day)
+        table = _next_rebalance(now, then, fund_size)
+        if late := _late_weights(then, table, today):
+            table = table.with_columns(indicative=True)
     if (end := now.definition.end_date) and (table.is_empty() or table["date"][0] > end):
         raise DataError(f"{now.definition.name} ends on {end}, before its next rebalance.")
-    return Noted(table, constituents.warnings(again))
+    said = dict.fromkeys((*constituents.warnings(again), *texts(late)))
+    return Noted(table, tuple(said))
+
+
+def _late_weights(then: Result, table: pl.DataFrame, today: date) -> list[Notice]:
+    """The snapshots that are due by tonight, and would replace the one that the roll takes."""
+    taken = table["weight_date"].drop_nulls().to_list() if "weight_date" in table else []
+    return [
+        found
+        for found in then.notices
+        if found.code == "weights-late" and not found.accepted
+        if taken and found.first_date and max(taken) < found.first_date <= today
+    ]
 
 
 def _projected(again: Recalculation, day: date | None) -> Result:

@@ -39,6 +39,17 @@ def test_a_roll_is_indicative_until_the_quotes_of_m_2_arrive():
     assert found["as_of", "indicative"].rows() == [(day("2024-02-28"), True)]
 
 
+@pytest.mark.parametrize("has_come", [True, False])
+def test_a_roll_is_indicative_until_the_weights_that_are_due_arrive(has_come):
+    dates = ["2023-11-29", "2023-12-28", "2024-01-30", *["2024-02-28"] * has_come]
+    data = DATA | {"weights": [weights(dated, JP_JPY=0.4, US_USD=0.6) for dated in dates]}
+    found = project(data).proforma(KEYS | {"family": "hedged"})
+    assert found.table["indicative"].to_list() == [not has_come]
+    assert ["no snapshot of 2024-02-28" in text for text in found.warnings] == [True] * (
+        not has_come
+    )
+
+
 def test_a_roll_that_takes_the_weights_of_its_own_day_is_indicative_on_m_2():
     found = row({"family": "hedged", "weights_lag": 0})
     assert (found["as_of"], found["indicative"]) == (day("2024-02-28"), True)
