@@ -291,3 +291,20 @@ def test_the_users_own_words(take):
     ]:
         words.write_text(text)
         assert message in take(FUND, "weights", ON, code=1).err
+
+
+@pytest.mark.parametrize(
+    ("stamps", "form"),
+    [
+        (("1704153600", "1704240000"), None),  # 19,724 days after 1970-01-01.
+        (("1704153600000", "1704240000000"), None),
+        (("1704121200", "1704207600"), "unix+9"),  # Midnight in Tokyo.
+        (("1704243600", "1704330000"), "unix-5"),  # Eight in the evening in New York.
+    ],
+)
+def test_timestamps_are_hinted_only_where_their_day_is_sure(take, stamps, form):
+    text = f"timestamp,close\n{stamps[0]},100\n{stamps[1]},101\n"
+    refusal = take(text, "levels", NET, code=1)
+    assert ("--date-format unix" in refusal.err) == (form is None)
+    take(text, "levels", f"{NET} --date-format {form or 'unix'}")
+    assert stored("levels", "date", "level") == [(day("2024-01-02"), 100), (day("2024-01-03"), 101)]

@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from datetime import date
+from datetime import date, datetime, timedelta
 
 from msci_calc.core.errors import UsageError
 from msci_calc.data.readers.spelling import date_from, month_number
@@ -18,6 +18,9 @@ _STRFTIME = {"%Y": "YYYY", "%y": "YY", "%b": "MMM", "%B": "MMM", "%m": "MM", "%d
 _TOKEN = re.compile(r"YYYY|YY|MMM|MM|DD|%[YybBmd]|\[[^\[\]]*\]|.", re.I | re.S)
 _TIME = r"(?:[ T][0-9]{1,2}:[0-9]{2}[0-9:.]*)?"
 _LONGEST = 60
+# Seconds or milliseconds since 1970, and how many hours the market's clock is ahead of UTC.
+_UNIX = re.compile(r"unix([+-](?:1[0-4]|0?[0-9]))?", re.I)
+_STAMP = re.compile(r"([0-9]{9,10})(?:[0-9]{3})?(?:\.[0-9]{1,9})?")
 # What is tried for a hint.
 _USUAL = (
     *("DDMMYYYY", "MMDDYYYY", "YYYY-MM", "YYYYMM", "YYYY[M]MM", "YYYY/MM", "MM/YYYY", "MM.YYYY"),
@@ -31,12 +34,15 @@ class DateFormat:
 
     def __init__(self, written: str) -> None:
         self.written = written
+        self._unix = _UNIX.fullmatch(written)
+        if self._unix:
+            return
         tokens = [_STRFTIME.get(t, t.upper()) for t in _TOKEN.findall(written[:_LONGEST])]
         parts = sorted(token[0] for token in tokens if token in _FIELDS)
         if parts not in (["D", "M", "Y"], ["M", "Y"]) or len(written) > _LONGEST:
             raise UsageError(
                 f"--date-format '{written}' needs a year, a month and perhaps a day, each once. "
-                "Write it like DD.MM.YYYY, YYYYMM or 'MMM YY'."
+                "Write it like DD.MM.YYYY, YYYYMM or 'MMM YY'; or unix, for seconds since 1970."
             )
         pattern = ""
         for before, token, after in zip(["", *tokens], tokens, [*tokens[1:], ""], strict=False):
@@ -48,6 +54,9 @@ class DateFormat:
 
     def read(self, text: str) -> date | None:
         """A month without a day is its last weekday."""
+        if self._unix:
+            time = _time_of(text)
+            return time and (time + timedelta(hours=int(self._unix[1] or 0))).date()
         if not (found := self._pattern.fullmatch(text.strip())):
             return None
         month = found["month"] if found["month"].isdigit() else month_number(found["month"])
@@ -60,4 +69,13 @@ class DateFormat:
 
 def fitting_formats(texts: list[str]) -> list[str]:
     """The usual formats that read every one of these texts."""
+    # At any other time than midnight, a timestamp's day depends on a zone that we do not know.
+    if texts and all((time := _time_of(text)) and time.time() == time.min.time() for text in texts):
+        return ["unix"]
     return [form for form in _USUAL if texts and all(map(DateFormat(form).read, texts))]
+
+
+def _time_of(text: str) -> datetime | None:
+    """In UTC."""
+    stamp = _STAMP.fullmatch(text.strip())
+    return datetime(1970, 1, 1) + timedelta(seconds=int(stamp[1])) if stamp else None
