@@ -308,3 +308,22 @@ def test_timestamps_are_hinted_only_where_their_day_is_sure(take, stamps, form):
     assert ("--date-format unix" in refusal.err) == (form is None)
     take(text, "levels", f"{NET} --date-format {form or 'unix'}")
     assert stored("levels", "date", "level") == [(day("2024-01-02"), 100), (day("2024-01-03"), 101)]
+
+
+@pytest.mark.parametrize(
+    ("text", "dates"),
+    [
+        ("Year,Month,Day,Close\n2024,1,2,100\n2024,1,3,101\n", ("2024-01-02", "2024-01-03")),
+        ("Day;Month;Year;World\n2;01;2024;100\n3;01;2024;101\n", ("2024-01-02", "2024-01-03")),
+        ("Monthly\n\nYear,Month,World\n2024,2,100\n2024,3,101\n", ("2024-02-29", "2024-03-29")),
+    ],
+)
+def test_a_date_in_several_columns(take, cli, text, dates):
+    options = hinted(take(text, "levels", NET, code=1), "--map", "--date-format")
+    assert cli(f"import levels export.csv {NET}", *options).err == ""
+    assert stored("levels", "date", "level") == [(day(dates[0]), 100), (day(dates[1]), 101)]
+
+
+def test_a_date_that_lacks_a_part_is_refused(take):
+    text = "Year,Month,Day,Close\n2024,1,2,100\n2024,1,,101\n2024,1,4,102\n"
+    assert "line 3" in take(text, "levels", f"{NET} --map date=Year+Month+Day", code=1).err

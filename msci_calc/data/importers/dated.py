@@ -173,6 +173,11 @@ class DatedExport:
         return first
 
     def _date_advice(self, free: Sequence[int]) -> str:
+        year, month, day = (self.grid.position(part, [part]) for part in ("year", "month", "day"))
+        if year is not None and month is not None:
+            parts = "+".join(self.grid.label(i) for i in (year, month, day) if i is not None)
+            monthly = " --date-format YYYY-MM" * (day is None)
+            return f"Give {option('map', f'date={parts}')}{monthly}."
         for i in free[:20]:
             if forms := self.grid.date_advice(texts(self.sheet.cells(i).head(20))):
                 return f"Give {self.grid.mapping('date', i)} with {forms}."

@@ -9,7 +9,7 @@ import polars as pl
 
 from msci_calc.core.errors import DataError, UsageError, listing, plural
 from msci_calc.data.importers.date_formats import DateFormat
-from msci_calc.data.importers.grid import Grid, called, one_called, texts, trimmed
+from msci_calc.data.importers.grid import Grid, called, joined_names, one_called, texts, trimmed
 from msci_calc.data.readers.columns import MISSING
 from msci_calc.data.readers.dates import spellable
 from msci_calc.data.readers.headers import heading
@@ -31,6 +31,8 @@ def edited(grid: Grid) -> Grid:
         grid = replace(grid, sheet=replace(grid.sheet, titles=_own_titles(grid.sheet.titles)))
     if guide.means:
         grid = replace(grid, sheet=_with_meanings(grid))
+    if len(names := joined_names(grid.sheet.header, "date", guide.columns.get("date", ""))) > 1:
+        grid = replace(grid, sheet=_with_dates_joined(grid.sheet, names))
     if guide.dates_across:
         grid = replace(grid, sheet=_turned(grid), used=set())
     if guide.date_format:
@@ -133,6 +135,17 @@ def _is_row(sheet: Sheet) -> pl.Series:
     """Whether each row has more cells than an empty one or a footnote has."""
     filled = pl.DataFrame([trimmed(cells) != "" for cells in sheet.body]).sum_horizontal()
     return filled >= min(2, sheet.body.width)
+
+
+def _with_dates_joined(sheet: Sheet, names: Sequence[str]) -> Sheet:
+    """The first of these columns gets the parts, with hyphens between. The others are emptied."""
+    first, *others = (one_called(sheet, name, "--map date") for name in names)
+    body, joined = sheet.body.clone(), trimmed(sheet.cells(first))
+    for i in others:
+        joined += "-" + trimmed(sheet.cells(i))
+        body.replace_column(i, trimmed(sheet.cells(i)).clear(body.height))
+    body.replace_column(first, joined.replace("-" * len(others), None))
+    return replace(sheet, body=body)
 
 
 def _turned(grid: Grid) -> Sheet:

@@ -11,7 +11,7 @@ from msci_calc.core.errors import DataError, UsageError, did_you_mean, listing
 from msci_calc.core.log import timed
 from msci_calc.data.importers import editing
 from msci_calc.data.importers.date_formats import DateFormat
-from msci_calc.data.importers.grid import Grid, called, one_called
+from msci_calc.data.importers.grid import Grid, called, joined_names, one_called
 from msci_calc.data.importers.guide import Guide
 from msci_calc.data.readers.files import load
 from msci_calc.data.readers.options import ReadOptions
@@ -43,7 +43,9 @@ class Export:
         if sheet.body.is_empty():
             raise DataError(f"{self.source}: has no rows below its header. Export it again.")
         mapped = {
-            role: one_called(sheet, name, f"--map {role}") if name else None
+            role: one_called(sheet, joined_names(sheet.header, role, name)[0], f"--map {role}")
+            if name
+            else None
             for role, name in guide.columns.items()
         }
         self._grid = editing.edited(Grid(sheet, self.options, guide, mapped))
@@ -75,12 +77,16 @@ class Export:
 
     def _with_names(self, locate: Locate, rows: Sequence[Row]) -> Layout | None:
         """The importer's own layout, unless the columns that the user names are in another row."""
-        names = [n for n in self.guide.columns.values() if not re.fullmatch(r"#?\d*", n)]
+        names = {r: n for r, n in self.guide.columns.items() if not re.fullmatch(r"[#\d+]*", n)}
+
+        def has_names(row: Row) -> bool:
+            return all(called(row, own) for n in names.items() for own in joined_names(row, *n))
+
         own = locate(rows)
-        if not names or (own and all(called(own.header, name) for name in names)):
+        if not names or (own and has_names(own.header)):
             return own
         for number, row in enumerate(rows):
-            if len(row) > 1 and all(called(row, name) for name in names):
+            if len(row) > 1 and has_names(row):
                 return Layout(row, number, number + 1)
         return own
 

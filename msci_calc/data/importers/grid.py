@@ -139,6 +139,11 @@ def called(header: Row, name: str) -> list[int]:
     return alike or ([int(number) - 1] if is_number else [])
 
 
+def joined_names(header: Row, role: str, name: str) -> list[str]:
+    """A date may stand in several columns, as in 'Year+Month+Day'."""
+    return name.split("+") if role == "date" and not called(header, name) else [name]
+
+
 def one_called(sheet: Sheet, name: str, flag: str) -> int:
     found = called(sheet.header, name)
     if len(found) == 1:
