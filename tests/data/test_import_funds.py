@@ -224,3 +224,10 @@ def test_a_holding_without_a_ticker_or_a_country_can_be_left_out(take, row, way)
     assert f"--where '{way}'" in take(text, "constituents", ON, code=1).err
     take(text, "constituents", f"{ON} --where {way}")
     assert stored("constituents", "security", "shares") == [("A", 5)]
+
+
+def test_a_country_code_that_bloomberg_uses_for_another(take):
+    text = f"{HEADER}A,Alpha,Equity,60,US,USD\nB,Beta,Equity,40,SZ,CHF\n"
+    assert "give --means Location:SZ=CH" in take(text, "weights", f"{ON} --dry-run").err
+    assert take(text, "weights", f"{ON} --means Location:SZ=CH").err == ""
+    assert dict(stored("weights", "country", "weight"))["CH"] == close_to(0.4)

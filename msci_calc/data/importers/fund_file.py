@@ -64,7 +64,7 @@ def read_holdings(
     _warn_of_namesakes(grid, sheet.only(is_kept), own, [*needs, *takes], found)
     part, rows = _read(grid, sheet.only(is_kept), own, [*needs, *takes])
     rows = fund_places.with_date(grid, rows, given.day, found)
-    rows = fund_places.with_countries(grid, part, rows, own.get("country"), given.country)
+    rows = fund_places.with_countries(grid, part, rows, own.get("country"), given.country, found)
     rows = fund_places.with_currencies(grid, rows, given)
     header = grid.sheet.header[own["currency"]] if "currency" in own else "currency"
     if "currency" not in grid.mapped and fund_columns.is_any_currency(header, grid.guide.words):

@@ -45,7 +45,12 @@ def with_date(grid: Grid, rows: pl.DataFrame, given: date | None, found: Found) 
 
 
 def with_countries(
-    grid: Grid, part: Part, rows: pl.DataFrame, position: int | None, given: str | None
+    grid: Grid,
+    part: Part,
+    rows: pl.DataFrame,
+    position: int | None,
+    given: str | None,
+    found: Found,
 ) -> pl.DataFrame:
     """`part` has the same rows, to say where they stand, and `position` is the file's column."""
     words = grid.guide.words
@@ -66,6 +71,16 @@ def with_countries(
             f"{' '.join(option('means', f'{name}=CODE') for name in scoped)}. To leave out "
             f"rows of no country, give {option('where', f'{grid.label(position)}!={unknown[0]}')}."
         )
+    for name in sorted(name for name, own in codes.items() if own == name.upper()):
+        if meant := words.meaning("bloomberg_countries", name):
+            means = option("means", f"{grid.label(position)}:{name}={meant}")
+            found.warn(
+                "assumed",
+                f"country {name}",
+                f"'{name}' is read as an ISO 3166 code, but Bloomberg writes it for {meant}. If "
+                f"these are its codes, give {means}, and check the others: it "
+                "writes CH for China and DE for Denmark.",
+            )
     return rows.with_columns(country=names.replace_strict(codes, return_dtype=pl.String))
 
 
