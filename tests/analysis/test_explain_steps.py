@@ -63,3 +63,22 @@ def test_a_parents_close_in_the_currency_of_the_index(quoted, home, step):
         for when in ("2024-02-01", "2024-02-02")
         if step
     ]
+
+
+@pytest.mark.parametrize(
+    ("when", "lag", "said"),
+    [
+        ("2024-02-02", 1, "= 1, in the month after the base date"),
+        ("2024-03-01", 1, "= level(M-2) / level(M-1) = 110 / 125"),
+        ("2024-03-01", 0, "= 1, as the notionals were fixed on the day of the roll"),
+    ],
+)
+def test_the_levels_behind_a_notional_adjustment(when, lag, said):
+    days = weekdays("2024-01-29", "2024-03-01")
+    data = {
+        "levels": levels(days, {"2024-01-29": 100, "2024-02-28": 110, "2024-02-29": 125}),
+        "fx": fx(days, "JPY", 150, **{"1m": 150}),
+        "weights": weights("2024-01-29", JP_JPY=1),
+    }
+    found = project(data).explain(KEYS | {"family": "hedged", "notional_lag": lag}, when)
+    assert f"NAF (notional adjustment factor) {said}" in found.formulas

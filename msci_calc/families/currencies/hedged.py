@@ -82,7 +82,13 @@ def hedge(
 
     def account(i: int) -> Account:
         roll, factor = months.rolls[month[i - 1]], factors[month[i - 1]]
+        naf = "1, as the notionals were fixed on the day of the roll"
+        if roll and (fixed_on := roll - lag[month[i - 1]]) < roll:
+            naf = f"level(M-2) / level(M-1) = {level[fixed_on]:.12g} / {level[roll]:.12g}"
+        elif not roll:
+            naf = "1, in the month after the base date"
         formulas = [
+            f"NAF (notional adjustment factor) = {naf}",
             "marked_at = spot + (one-month forward - spot) x "
             f"{months.odd_days[i - 1]}/{days_in_month(days[i : i + 1])[0]}, at today's rates",
             "HI = NAF x sum of weight x hedge_ratio x spot x (1/sold_at - 1/marked_at)",
