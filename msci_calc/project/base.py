@@ -39,10 +39,10 @@ class Base:
         self.falls_back_on_sample = data is None and folders.is_sample(self.data)
 
     def _day(self, when: When) -> date | None:
-        if not isinstance(when, str):
+        if when is None or isinstance(when, date):
             return when.date() if isinstance(when, datetime) else when
         try:
-            return parse_date(when, self.read_options.date_order)
+            return parse_date(str(when), self.read_options.date_order)
         except ValueError as error:
             raise UsageError(f"{error}.") from None
 

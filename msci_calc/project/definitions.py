@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from msci_calc.core import folders
+from msci_calc.core.errors import UsageError
 from msci_calc.project.base import Base, Index
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ class Definitions(Base):
         """
         from msci_calc.analysis.inventory import definitions
 
+        if unnamed := [own for own in patterns if not isinstance(own, str)]:
+            raise UsageError(f"{unnamed[0]!r} is no name or pattern. For keys, call definition().")
         workspace = self._open()
         if shipped:
             workspace = replace(workspace, configs=folders.shipped("configs"))

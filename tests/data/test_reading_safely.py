@@ -17,7 +17,7 @@ import pytest
 from openpyxl.styles import Font
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from msci_calc import DataError, Project, ReadOptions
+from msci_calc import DataError, Project, ReadOptions, UsageError
 from msci_calc.data.readers import files, parquet, unpack, workbooks, xlsx
 from msci_calc.data.tables.source import load_table
 
@@ -213,6 +213,24 @@ def test_a_project_calculates_the_same_from_pandas_and_arrow(desk):
     assert Project(data=data).calculate("s").levels.equals(Project().calculate("s").levels)
     with pytest.raises(DataError, match=r"is a list\. Give a polars or pandas DataFrame"):
         read({"rates": [1]})
+
+
+@pytest.mark.parametrize("name", [None, "official"])
+def test_published_levels_as_a_pandas_series(desk, name):
+    Project().run("s")
+    own = Project().levels("s")
+    series = pd.Series(own["level"].to_list(), pd.to_datetime(own["date"].to_list()), name=name)
+    differences = Project().reconcile("s", 3 * series).differences
+    assert differences["difference_bp"].abs().max() < 1e-8
+
+
+def test_a_day_from_numpy_and_one_that_is_none(desk):
+    days = Project().calculate("s").levels["date"]
+    assert Project().calculate("s", until=days.to_numpy()[2]).levels["date"].equals(days[:3])
+    with pytest.raises(UsageError):
+        Project().calculate("s", until=[2024])
+    with pytest.raises(UsageError, match="no name or pattern"):
+        Project().definitions({"name": "s"})
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")

@@ -19,6 +19,8 @@ def frame_sheet(table: Any, source: str) -> Sheet:
 
 def _through_arrow(table: Any, source: str) -> pl.DataFrame:
     pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(table, pandas.Series):
+        table = table.to_frame("value" if table.name is None else table.name)
     is_pandas = pandas is not None and isinstance(table, pandas.DataFrame)
     if not (is_pandas or hasattr(table, "__arrow_c_stream__")):
         raise DataError(
