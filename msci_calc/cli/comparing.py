@@ -70,7 +70,8 @@ def compare(
     if path and is_page:
         save(found.as_html().encode(), path)
     elif path:
-        save_tables({"compare": found.table}, path)
+        notes = session.notes_for_file(*found.problems, *found.warnings)
+        save_tables({"compare": found.table}, path, notes)
     if session.json:
         about = {key: getattr(found, key) for key in ("warnings", "problems", "synthetic_data")}
         output.print_json(({"written": path} if path else {"indexes": found.table}) | about)

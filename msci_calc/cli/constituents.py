@@ -112,7 +112,7 @@ def _deliver(session: Session, what: str, found: Noted, path: Path | None) -> No
     output.print_warnings(found.warnings)
     table = found.table
     if path:
-        _save(session, what, table, path)
+        _save(session, what, table, path, *found.warnings)
     elif session.json:
         output.print_json({what: table, "warnings": found.warnings})
     else:
@@ -134,10 +134,10 @@ def _deliver(session: Session, what: str, found: Noted, path: Path | None) -> No
         output.print_frame(rows, dict.fromkeys(table.columns, ".6f") | percent | amounts)
 
 
-def _save(session: Session, what: str, table: pl.DataFrame, path: Path) -> None:
+def _save(session: Session, what: str, table: pl.DataFrame, path: Path, *warnings: str) -> None:
     from msci_calc.store.export import save_tables
 
-    save_tables({what: table}, path)
+    save_tables({what: table}, path, session.notes_for_file(*warnings))
     print_written(session, path)
 
 

@@ -12,7 +12,7 @@ import click
 
 from msci_calc.cli.output import print_note
 from msci_calc.core.errors import check_period
-from msci_calc.core.folders import SYNTHETIC_MARK, is_marked_synthetic
+from msci_calc.core.folders import SYNTHETIC_MARK, is_marked_synthetic, is_synthetic
 from msci_calc.core.log import LOG, timed
 from msci_calc.data.readers.options import ReadOptions
 from msci_calc.data.readers.spelling import parse_date
@@ -65,6 +65,11 @@ class Session:
                 f"{self.project.data} holds synthetic examples, so these are not real index "
                 f"levels. Delete them, and {SYNTHETIC_MARK} beside them, before you add real data."
             )
+
+    def notes_for_file(self, *warnings: str) -> tuple[str, ...]:
+        """A file that is calculated from the data goes on to people who never saw stderr."""
+        made_up = "Calculated from synthetic data, so these figures are not real."
+        return (*[made_up] * is_synthetic(self.project.data), *warnings)
 
 
 def common_options(function: F) -> F:

@@ -115,6 +115,15 @@ def test_every_form_of_export_says_when_levels_are_synthetic(desk, cli):
     assert b"synthetic" in pq.read_metadata("s.parquet").metadata[b"notes"]
 
 
+@pytest.mark.parametrize("command", ["compare s", "proforma s --fund-size 1000"])
+def test_other_tables_say_so_too(desk, cli, command):
+    cli(f"{command} -o real.xlsx")
+    assert len(openpyxl.load_workbook("real.xlsx").sheetnames) == 1
+    desk.write("data/_SYNTHETIC", "")
+    cli(f"{command} -o s.parquet")
+    assert b"synthetic" in pq.read_metadata("s.parquet").metadata[b"notes"]
+
+
 def test_keys_are_exported_without_being_stored(desk):
     keys = {"name": "x", "family": "short", "parent": "p", "base_date": day("2024-01-01")}
     keys |= {"rate": "r", "borrow_cost_bp": 0}
