@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from msci_calc import Project
@@ -237,6 +237,8 @@ def test_a_saved_recipe_reads_back_as_it_was(options):
     ),
     LABELS,
 )
+@example(("fx_tickers", "spot"), " " * 30 + "{pair}(", "/" * 30 + "EUR")
+@example(("fx_tickers", "spot"), "( " * 40 + "{pair}=", "(" * 40 + "EUR")
 def test_a_users_words(entry, spelling, text):
     with soon():
         words = Words(read_words("[{}]\n{} = ['{}']".format(*entry, spelling), "words"))

@@ -160,7 +160,8 @@ def _ticker_patterns(words: Words) -> list[tuple[str, re.Pattern[str]]]:
         "{SOURCE}": "(?P<source>[A-Z][A-Z0-9&/]{0,7})",
         "{CURRENCY}": "(?P<currency>.{1,40}?)",
         "{BASE}": "(?P<base>.{1,40}?)",
-        " ": "(?: |(?<![A-Z0-9])|(?![A-Z0-9]))",
+        # Atomic: each gap can match in several ways, and to try them all takes exponential time.
+        " ": "(?> |(?<![A-Z0-9])|(?![A-Z0-9]))",
     }
 
     def pattern(form: str) -> str:
