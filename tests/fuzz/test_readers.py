@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from msci_calc import CalcError, ReadOptions
@@ -109,6 +109,14 @@ LINES = made_of(
     st.sampled_from(["utf-8", "utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp932"]),
     st.sampled_from([bytes, bytes, bytes, gzip.compress, lambda raw: raw[:-1]]),
     OPTIONS,
+)
+@example(
+    ["date,security,price" * 5000, "," * 10_000],
+    "date,security,price",
+    [],
+    "utf-8",
+    bytes,
+    ReadOptions(),
 )
 def test_delimited_text(titles, header, rows, encoding, pack, options):
     read(pack("\n".join([*titles, header, *rows]).encode(encoding, "replace")), options)

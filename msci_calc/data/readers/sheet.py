@@ -118,8 +118,7 @@ def text_frame(rows: Sequence[Row], header: Row, source: str) -> pl.DataFrame:
     def column(i: int) -> pl.Series:
         if i not in written:
             return empty
-        cells = pl.Series(written[i], dtype=pl.String)
-        return cells.replace("", None) if "" in written[i] else cells
+        return pl.Series([cell or None for cell in written[i]], dtype=pl.String)
 
     return pl.DataFrame([column(i).alias(f"c{i}") for i in range(width)])
 
