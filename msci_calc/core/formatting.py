@@ -18,4 +18,6 @@ def cell(value: object, float_format: str | None = None) -> str:
 
 def printable(text: str) -> str:
     """Text in which a control character is spelt out, so that it cannot drive a terminal."""
+    if text.isprintable():  # Nearly always, and much quicker than a search.
+        return text
     return re.sub(_UNPRINTABLE, lambda found: repr(found[0])[1:-1].replace("udc", "x"), text)
