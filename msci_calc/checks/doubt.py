@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msci_calc.core.arrays import Bools, Days, Floats
-from msci_calc.core.days import Day
+from msci_calc.core.days import ONE_DAY, Day
 from msci_calc.core.notices import Notice, notice
 
 # Accepting a notice of these codes covers its days so far, and not those that it may grow to have.
@@ -53,6 +53,11 @@ def runs(flags: Bools) -> Iterator[tuple[int, int]]:
     """The first and last position of each run of true flags."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True)
+
+
+def in_force_to(dates: Days) -> Days:
+    """The last day of each snapshot: the one before the next snapshot's date."""
+    return np.append(dates[1:], NEVER) - ONE_DAY
 
 
 def period(first: Day, last: Day) -> str:

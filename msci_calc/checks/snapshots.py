@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from msci_calc.checks.doubt import NEVER, Doubt
+from msci_calc.checks.doubt import NEVER, Doubt, in_force_to
 from msci_calc.core.arrays import Days, Ints
 from msci_calc.core.days import ONE_DAY, month_end
 from msci_calc.core.notices import notice
@@ -39,7 +39,7 @@ def late_reviews(index: str, dates: Days) -> Iterator[Doubt]:
 
 def cut_short(index: str, dates: Days, sizes: Ints) -> Iterator[Doubt]:
     """Snapshots with far fewer securities than the one before, until the next one."""
-    lost, ends = -np.diff(sizes), np.append(dates[1:], NEVER) - ONE_DAY
+    lost, ends = -np.diff(sizes), in_force_to(dates)
     for i in np.flatnonzero((lost >= LEAST_LOST) & (lost > MOST_LOST * sizes[:-1])) + 1:
         message = (
             f"{_label(index)} fall from {sizes[i - 1]} securities to {sizes[i]} on {dates[i]}. "

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from msci_calc.checks.doubt import NEVER, Doubt
+from msci_calc.checks.doubt import NEVER, Doubt, in_force_to
 from msci_calc.core.arrays import Days, Floats, Ints
 from msci_calc.core.days import ONE_DAY, days_between, latest_rows, month_end
 from msci_calc.core.notices import Notice, notice
@@ -29,7 +29,7 @@ def late_snapshots(label: str, dates: Days, daily: Calendar) -> Iterator[Doubt]:
 
     Each month or quarter that is missed is a matter of its own.
     """
-    due, ends = next_due(dates, daily), np.append(dates[1:], NEVER) - ONE_DAY
+    due, ends = next_due(dates, daily), in_force_to(dates)
     for i in np.flatnonzero(due[:, 0] <= ends):
         starts = np.unique(due[i][due[i] <= ends[i]])
         for first, last in zip(starts, np.append(starts[1:] - ONE_DAY, ends[i]), strict=True):
@@ -78,7 +78,7 @@ def _median(rows: Floats) -> Ints:
 
 
 def stale_snapshots(label: str, dates: Days) -> Iterator[Doubt]:
-    ends = np.append(dates[1:], NEVER) - ONE_DAY
+    ends = in_force_to(dates)
     for i in np.flatnonzero(days_between(dates, ends) > STALE_DAYS):
         first = dates[i] + (STALE_DAYS + 1) * ONE_DAY
         message = (
