@@ -109,8 +109,8 @@ def _next_rebalance(now: Result, then: Result, fund_size: float | None) -> pl.Da
 
 
 def _last_final_day(now: Result) -> date:
-    final = now.levels.filter(~pl.col("provisional"))["date"]
-    return final[-1] if len(final) else date.min
+    final = now.history.closes.final.dates
+    return as_date(final[-1]) if len(final) else date.min
 
 
 def _roll(now: Result, then: Result, today: date) -> pl.DataFrame:
