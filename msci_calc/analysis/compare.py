@@ -19,6 +19,7 @@ from msci_calc.core.days import as_date, as_day
 from msci_calc.core.errors import CalcError, DataError, UsageError, listing
 from msci_calc.definitions.advice import grouped
 from msci_calc.definitions.base import Definition
+from msci_calc.definitions.drafts import WITH_SET
 from msci_calc.engine.calculator import Calculator
 from msci_calc.engine.sharing_out import cores, side_by_side
 from msci_calc.engine.workspace import Workspace
@@ -130,7 +131,7 @@ def _calculate(sweep: _Sweep, workspace: Workspace, numbers: range) -> _Part:
             result = calculator.calculate(definition, ancestors, until)
             daily, own = _figures(result.calculation, sweep.period)
         except CalcError as error:
-            error.args = (str(error).replace(" with --set", " with --vary"),)
+            error.args = (str(error).replace(WITH_SET, " with --vary"),)
             part.failures.append((_label(index, overrides), error.with_traceback(None)))
             continue
         part.rows.append((definition.name, *_as_read(definition, overrides), *own))

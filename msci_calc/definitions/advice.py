@@ -11,11 +11,10 @@ from msci_calc.core.errors import CalcError
 from msci_calc.core.notices import Notice
 from msci_calc.definitions import shipped
 from msci_calc.definitions.base import Definition
-from msci_calc.definitions.drafts import Draft
+from msci_calc.definitions.drafts import WITH_SET, Draft
 
 _SPLICE = re.compile(rf"'rate_splice: ([^']+)' in {re.escape(str(shipped.SPLICES))}")
 _THREE_LINES = re.compile(r"\n'[^']+' is shipped\. .*(?:\n  .*){3}")
-_SET = " with --set"
 
 
 @contextmanager
@@ -45,7 +44,7 @@ def without_shipped_files(index: Definition, text: str) -> str:
         used = f'"splice": {json.dumps(splice[1])}'
         key = next((key for key, value in values.items() if used in json.dumps(value)), "rate")
         text = _SPLICE.sub(lambda _: f"'{key}' in {index.source}", text)
-    file = index.source.removesuffix(_SET)
+    file = index.source.removesuffix(WITH_SET)
     if file not in shipped.SOURCES:
         if splice and key in values:
             text += f"\nWith the shipped splice written out, it is:\n  {_line(key, values[key])}"
@@ -62,7 +61,7 @@ def for_shipped_draft(draft: Draft, text: str) -> str:
     file, name = draft.layers[0].source, draft.layers[0].text("name") or ""
     if file not in shipped.SOURCES or file not in text:
         return text
-    text = text.replace(file + _SET, f"'{name}'{_SET}")
+    text = text.replace(file + WITH_SET, f"'{name}'{WITH_SET}")
     place = re.compile(rf"{re.escape(file)}(?:, line \d+)?")
     if not (found := place.search(text)):
         return text

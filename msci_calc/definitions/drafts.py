@@ -6,6 +6,9 @@ from typing import Any
 
 from msci_calc.definitions.entries import Entry, as_name
 
+# Follows the source of a definition whose keys were overridden.
+WITH_SET = " with --set"
+
 
 @dataclass(frozen=True, slots=True)
 class Draft:
@@ -29,7 +32,7 @@ class Draft:
 
     @property
     def source(self) -> str:
-        return self.layers[0].source + " with --set" * bool(self.overrides)
+        return self.layers[0].source + WITH_SET * bool(self.overrides)
 
     def text(self, key: str) -> str | None:
         """One key's value as a lower-cased name, if it is text."""
